@@ -1,0 +1,1 @@
+"""Data reconciliation and gross-error detection."""

@@ -1,0 +1,1 @@
+"""The two-phase start and multistart, for any bilinear Pyomo model."""

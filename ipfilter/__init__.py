@@ -1,0 +1,1 @@
+"""The front door: importing it registers the solver with Pyomo."""

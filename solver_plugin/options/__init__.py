@@ -1,0 +1,1 @@
+"""The options: declared once, then checked and documented from that."""

@@ -1,0 +1,42 @@
+"""What the solver needs to know of a model."""
+
+from typing import Protocol
+
+from solver_plugin.arrays import Mask, Pattern, Vector
+
+
+class Problem(Protocol):
+    """Minimize or maximize f(x) subject to lower <= g(x) <= upper and bounds on x.
+
+    An absent limit is infinite. Each evaluation returns a new array and keeps no reference to its
+    arguments. An undefined value is NaN or infinite, never an exception. The objective and its
+    derivatives are in the model's own sense; a model without one has f = 0.
+    """
+
+    maximize: bool
+    start: Vector
+    variable_lower: Vector
+    variable_upper: Vector
+    constraint_lower: Vector
+    constraint_upper: Vector
+    linear_rows: Mask  # True only where the row is known to be linear
+    jacobian_pattern: Pattern
+    hessian_pattern: Pattern  # the lower triangle
+
+    def objective(self, x: Vector) -> float: ...
+
+    def constraints(self, x: Vector) -> Vector: ...
+
+    def gradient(self, x: Vector) -> Vector: ...
+
+    def jacobian(self, x: Vector) -> Vector: ...
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        """The second derivatives of objective_weight * f + row_weights . g; a zero weight skips its term."""
+
+    def variable_name(self, index: int) -> str: ...
+
+    def constraint_name(self, index: int) -> str: ...
+
+    def explain_undefined(self, x: Vector) -> str:
+        """Which constraint, operator and operands make a value or derivative undefined at x; '' if none."""
