@@ -1,1 +1,23 @@
-"""The front door: importing it registers the solver with Pyomo."""
+"""ipfilter: a filter line-search interior-point solver for Pyomo, with blending and reconciliation.
+
+Importing this package makes `SolverFactory("ipfilter")` work. Its names are imported on first use.
+"""
+
+from importlib import import_module
+from typing import Any
+
+import solver_plugin
+from solver_plugin.version import __version__ as __version__
+
+_HOMES = dict.fromkeys(solver_plugin.__all__, "solver_plugin")
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

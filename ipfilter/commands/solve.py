@@ -1,0 +1,49 @@
+"""Solve a model in AMPL's .nl form: text or binary, plain or gzipped.
+
+Messages use the names in MODEL.row and MODEL.col when those files lie beside the model.
+
+examples:
+  ipfilter solve model.nl
+  ipfilter solve model.nl.gz tol=1e-6 max_wall_time=60 --json
+"""
+
+import argparse
+import sys
+
+from ipfilter.output import print_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL.nl", help="the file to solve")
+    parser.add_argument("options", nargs="*", metavar="option=value", help="see `ipfilter options`")
+    parser.add_argument("--sol", metavar="FILE", help="also write the solution as an AMPL .sol file")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from solver_plugin.options.settings import read_settings
+    from solver_plugin.options.text import parse_arguments
+
+    # A misspelt option is reported before the solver is imported.
+    settings = read_settings(parse_arguments(arguments.options))
+    from solver_plugin.ampl.nl_file import solve_file
+
+    # With --json the log is left out, unless it is asked for; it then goes to standard error.
+    shown = not arguments.json or "print_level" in settings.given
+    if settings.notice and not (shown and settings.options.print_level):
+        print(settings.notice, file=sys.stderr)
+    result = solve_file(arguments.model, settings, [sys.stdout] if shown else [], arguments.sol)
+    if arguments.json:
+        print_json(
+            {
+                "status": result.status,
+                "message": result.message,
+                "objective": result.objective,
+                "iterations": result.iterations,
+                "seconds": result.seconds,
+                "x": result.x,
+                "duals": result.multipliers.duals,
+                "lower_bound_multipliers": result.multipliers.lower,
+                "upper_bound_multipliers": result.multipliers.upper,
+            }
+        )
+    return 0 if result.status.solved else 1

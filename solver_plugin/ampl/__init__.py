@@ -1,0 +1,1 @@
+"""Solving .nl files, and AMPL's solver protocol."""

@@ -1,0 +1,41 @@
+"""AMPL's .sol file, in text form (Gay, "Hooking Your Solver to AMPL")."""
+
+from collections.abc import Sequence
+
+from solver_plugin.driver.suffixes import bound_suffixes
+from solver_plugin.problem import Problem
+from solver_plugin.result import Result, Status
+from solver_plugin.version import __version__
+
+SOLVE_CODES = {
+    Status.OPTIMAL: 0,
+    Status.ACCEPTABLE: 1,
+    Status.INFEASIBLE: 200,
+    Status.UNBOUNDED: 300,
+    Status.ITERATION_LIMIT: 400,
+    Status.TIME_LIMIT: 401,
+    Status.INTERRUPTED: 403,
+    Status.FAILED: 500,
+}
+_USUAL_OPTIONS = (1, 1, 0)  # as in the header "g3 1 1 0"
+_REAL_VARIABLE_SUFFIX = 4  # kind 0, variables, with the flag for real numbers
+
+
+def _message(result: Result) -> list[str]:
+    # An empty line would end the message, and Pyomo's classic reader garbles a colon.
+    text = f"ipfilter {__version__}, {result.message}".replace(": ", " - ").replace(":", "-")
+    return [line for line in text.splitlines() if line.strip() not in ("", "Options")]
+
+
+def format_solution(problem: Problem, result: Result, header_options: Sequence[int] = _USUAL_OPTIONS) -> str:
+    """`header_options` are those of the .nl file's first line, which AMPL expects back."""
+    duals, x = result.multipliers.duals.tolist(), result.x.tolist()
+    lines: list[object] = [*_message(result), "", "Options", len(header_options), *header_options]
+    lines += [len(duals), len(duals), len(x), len(x), *duals, *x, f"objno 0 {SOLVE_CODES[result.status]}"]
+    for name, (indices, values) in bound_suffixes(problem, result).items():
+        if indices.size:
+            lines += [f"suffix {_REAL_VARIABLE_SUFFIX} {indices.size} {len(name) + 1} 0 0", name]
+            lines += [
+                f"{index} {value}" for index, value in zip(indices.tolist(), values.tolist(), strict=True)
+            ]
+    return "\n".join(map(str, lines)) + "\n"

@@ -1,0 +1,1 @@
+"""What every way into the solver shares: the log's destinations, suffixes, and constant rows."""

@@ -1,0 +1,106 @@
+"""The solver for `pyomo.environ.SolverFactory`. It behaves as Pyomo's Ipopt plugin does, with no files."""
+
+import io
+import os
+import shutil
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, TextIO
+
+from pyomo.common.collections import Bunch
+from pyomo.common.tempfiles import TempfileManager
+from pyomo.opt import OptSolver, ProblemFormat, ResultsFormat, SolverResults
+
+from solver_plugin.errors import SolverInputError
+from solver_plugin.options.settings import Settings, read_settings
+from solver_plugin.options.values import OPTIONS
+from solver_plugin.pyomo_adapter.common import SHORTEST_TIME_LIMIT, VERSION, EngineOwner
+
+# Keywords of Pyomo's classic solve that concern only other solvers, or a process that we do not start.
+_UNUSED_KEYWORDS = ("solver_io", "available", "select", "warmstart", "use_signal_handling", "timer")
+
+
+class ClassicSolver(EngineOwner, OptSolver):
+    def __init__(self, **keywords: Any) -> None:
+        keywords.setdefault("type", "ipfilter")
+        OptSolver.__init__(self, **keywords)
+        self._valid_problem_formats = [ProblemFormat.nl]
+        self._valid_result_formats = {ProblemFormat.nl: [ResultsFormat.sol]}
+        self.set_problem_format(ProblemFormat.nl)
+        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
+
+    def _default_results_format(self, problem_format: ProblemFormat) -> ResultsFormat:
+        return ResultsFormat.sol
+
+    def _get_version(self) -> tuple[int, ...]:
+        return (*VERSION, 0)
+
+    def executable(self) -> str:
+        return shutil.which("ipfilter") or sys.executable
+
+    def set_executable(self, name: str | None = None, validate: bool = True) -> None:
+        """A script's path to Ipopt does no harm: the solver runs in this process."""
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        options: Mapping[str, Any] | None = None,
+        options_string: str = "",
+        timelimit: float | None = None,
+        load_solutions: bool = True,
+        suffixes: Sequence[str] | None = None,
+        logfile: str | os.PathLike[str] | None = None,
+        solnfile: str | os.PathLike[str] | None = None,
+        keepfiles: bool = False,
+        report_timing: bool = False,
+        callback: Callable[..., bool | None] | None = None,
+        **writer_options: Any,
+    ) -> SolverResults:
+        """Solve the model. `callback(iteration, values)` stops the solve by returning False."""
+        from solver_plugin.pyomo_adapter import classic_results, kept_files
+        from solver_plugin.pyomo_adapter.engine import Request
+
+        for name in _UNUSED_KEYWORDS:
+            writer_options.pop(name, None)
+        writer_options |= writer_options.pop("io_options", None) or {}
+        for_this_call = {**(options or {}), **self._options_string_to_dict(options_string)}
+        settings = self._settings(for_this_call, timelimit)
+        kept_log = io.StringIO()
+        streams: list[TextIO] = [sys.stdout] if tee else []
+        with ExitStack() as stack:
+            if logfile is not None:
+                streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))
+            if keepfiles:
+                streams.append(kept_log)
+            request = Request(settings, streams, bool(tee), callback, writer_options)
+            solution = self._engine.solve(model, request)
+        if keepfiles:
+            folder = TempfileManager.tempdir or TempfileManager.new_context().gettempdir()
+            stub = kept_files.keep(solution, folder, kept_log.getvalue(), writer_options)
+            print(f"Solver log file: '{stub}.log'\nSolver solution file: '{stub}.sol'")
+            print(f"Solver problem files: ('{stub}.nl',)")
+        if solnfile is not None:
+            kept_files.write_solution(solution, solnfile)
+        results = classic_results.deliver(model, solution, suffixes or (), load_solutions)
+        if report_timing:
+            writing = self._engine.translation_seconds
+            loading = time.perf_counter() - request.started - solution.seconds
+            print(f"      {writing:6.2f} seconds required for presolve")
+            print(f"      {solution.seconds - writing:6.2f} seconds required for solver")
+            print(f"      {loading:6.2f} seconds required for postsolve")
+        return results
+
+    def _settings(self, for_this_call: Mapping[str, Any], time_limit: float | None) -> Settings:
+        options = {**self.options, **for_this_call}
+        options.pop("solver", None)  # Pyomo's note of which executable to run
+        settings = read_settings(options)
+        if time_limit is not None:
+            if not time_limit >= 0:
+                raise SolverInputError(f"timelimit must be a number of seconds, not {time_limit}.")
+            limit = OPTIONS["max_wall_time"].convert(max(time_limit, SHORTEST_TIME_LIMIT))
+            settings.given["max_wall_time"] = min(limit, settings.options.max_wall_time)
+        return settings

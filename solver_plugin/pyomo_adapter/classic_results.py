@@ -1,0 +1,92 @@
+"""A solution as Pyomo's classic SolverResults, as if it had been read from a .sol file."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.core.base import Suffix, SymbolMap
+from pyomo.core.kernel.block import IBlock
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from solver_plugin.ampl.sol_file import SOLVE_CODES
+from solver_plugin.pyomo_adapter.solution import Solution
+from solver_plugin.result import Status
+from solver_plugin.version import __version__
+
+logger = logging.getLogger("pyomo.ipfilter")
+
+_OK, _WARNING, _STOPPED = SolverStatus.ok, SolverStatus.warning, SolutionStatus.stoppedByLimit
+# Pyomo's reader of .sol files hands over no point after an unbounded or failed solve.
+_ENDINGS = {
+    Status.OPTIMAL: (_OK, TerminationCondition.optimal, SolutionStatus.optimal),
+    Status.ACCEPTABLE: (_OK, TerminationCondition.optimal, SolutionStatus.optimal),
+    Status.INFEASIBLE: (_WARNING, TerminationCondition.infeasible, SolutionStatus.infeasible),
+    Status.UNBOUNDED: (_WARNING, TerminationCondition.unbounded, None),
+    Status.ITERATION_LIMIT: (_WARNING, TerminationCondition.maxIterations, _STOPPED),
+    Status.TIME_LIMIT: (_WARNING, TerminationCondition.maxTimeLimit, _STOPPED),
+    Status.INTERRUPTED: (_WARNING, TerminationCondition.userInterrupt, _STOPPED),
+    Status.FAILED: (SolverStatus.error, TerminationCondition.internalSolverError, None),
+}
+# Each suffix's key in a classic solution.
+_KEYS = {"dual": "Dual", "rc": "Rc", "ipopt_zL_out": "ipopt_zL_out", "ipopt_zU_out": "ipopt_zU_out"}
+
+
+def _summary(solution: Solution) -> SolverResults:
+    results = SolverResults()
+    solver, problem = results.solver[0], results.problem[0]
+    solver.status, solver.termination_condition, _ = _ENDINGS[solution.status]
+    solver.name = "ipfilter"
+    solver.message = f"ipfilter {__version__}: {solution.message}"
+    solver.id = SOLVE_CODES[solution.status]
+    solver.error_rc = 0
+    solver.time = solution.seconds
+    solver.iterations = solution.iterations
+    problem.number_of_variables = len(solution.variables)
+    problem.number_of_constraints = len(solution.constraints)
+    problem.number_of_objectives = len(solution.translation.objectives) if solution.translation else 0
+    return results
+
+
+def _add_point(results: SolverResults, solution: Solution, suffixes: Sequence[str]) -> SymbolMap:
+    symbols = SymbolMap()
+    symbols.addSymbols((variable, f"v{index}") for index, variable in enumerate(solution.variables))
+    symbols.addSymbols((row, f"c{index}") for index, row in enumerate(solution.constraints))
+    point = results.solution.add()
+    point.status = _ENDINGS[solution.status][2]
+    point.message = results.solver.message
+    variables, constraints = point.variable, point.constraint
+    variables.update({f"v{index}": {"Value": x} for index, x in enumerate(solution.result.x.tolist())})
+    for name, key in _KEYS.items():
+        if any(re.match(pattern, name) for pattern in suffixes):
+            entries = constraints if name == "dual" else variables
+            for component, number in solution.suffix_values(name):
+                entries.setdefault(symbols.byObject[id(component)], {})[key] = number
+    return symbols
+
+
+def deliver(model: Any, solution: Solution, suffixes: Sequence[str], load: bool) -> SolverResults:
+    """The results. Their point is loaded into the model, or left in them for `solutions.load_from`."""
+    results = _summary(solution)
+    declared = model.component_objects(Suffix, active=True, descend_into=False)
+    wanted = [*suffixes, *(re.escape(suffix.local_name) for suffix in declared if suffix.import_enabled())]
+    has_point = solution.translation is not None and _ENDINGS[solution.status][2] is not None
+    symbols = _add_point(results, solution, wanted) if has_point else None
+    results._smap_id, results._smap = None, symbols
+    if load and solution.status == Status.FAILED:
+        raise ValueError(f"Cannot load a SolverResults object with bad status: error. {solution.message}")
+    if isinstance(model, IBlock):
+        if has_point:
+            results.solution(0).symbol_map = symbols
+            results.solution(0).default_variable_value = None
+            if load:
+                model.load_solution(results.solution(0))
+    elif load and hasattr(model, "solutions"):
+        model.solutions.load_from(results)
+        results.solution.clear()
+    elif load and has_point:  # a block of a larger model
+        if not solution.status.solved:
+            logger.warning("Loading a point that is not optimal into %s. %s", model.name, solution.message)
+        solution.load()
+        results.solution.clear()
+    return results

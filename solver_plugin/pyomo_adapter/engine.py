@@ -1,0 +1,113 @@
+"""Solve a Pyomo model: the part that the classic and the new interface share."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TextIO
+
+from pyomo.common.errors import InfeasibleConstraintException
+
+from solver_plugin.arrays import Vector
+from solver_plugin.driver.log import open_log
+from solver_plugin.driver.run import run
+from solver_plugin.options.settings import Settings, read_settings
+from solver_plugin.pyomo_adapter.solution import Positions, Solution, Values
+from solver_plugin.pyomo_adapter.translation import Translation, translate
+from solver_plugin.result import Iteration, Result
+
+logger = logging.getLogger("pyomo.ipfilter")
+
+Callback = Callable[[Iteration, Values], bool | None]
+
+
+@dataclass
+class Request:
+    settings: Settings
+    streams: Sequence[TextIO] = ()
+    shown: bool = False  # whether the user sees one of the streams
+    callback: Callback | None = None
+    writer_options: Mapping[str, Any] = field(default_factory=dict)
+    started: float = field(default_factory=time.perf_counter)
+
+    def array_callback(self, translation: Translation) -> Callable[[Iteration, Vector], bool | None] | None:
+        callback, positions = self.callback, Positions(translation.variables)
+        if callback is None:
+            return None
+
+        def relay(iteration: Iteration, x: Vector) -> bool:
+            answer = callback(iteration, Values(positions, x.copy()))
+            return answer is None or bool(answer)  # a comparison of NumPy numbers is not `False` itself
+
+        return relay
+
+
+class Engine:
+    """Writes the model anew for every solve."""
+
+    def __init__(self) -> None:
+        self.solution: Solution | None = None
+        self.translation_seconds = 0.0
+        self._last_notice = ""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy of a solver, in this process or another, starts without a model or a factorization."""
+        return type(self), ()
+
+    def solve(self, model: Any, request: Request) -> Solution:
+        self.solution = None  # lets go of the last factorization before the next is made
+        self._give_notice(request)
+        try:
+            translation = self._translate(model, request)
+        except InfeasibleConstraintException as error:
+            message = f"The model is infeasible (proved): {error} Change the fixed value or the bounds."
+            with open_log(request.settings, request.streams) as log:
+                log.finish(message, written=False)
+            self.solution = Solution.infeasible(message, time.perf_counter() - request.started)
+        else:
+            self.translation_seconds = time.perf_counter() - request.started
+            self.solution = Solution(self._run(translation, request), translation)
+        return self.solution
+
+    def _translate(self, model: Any, request: Request) -> Translation:
+        relax = request.settings.options.relax_integrality
+        return translate(model, relax_integrality=relax, writer_options=request.writer_options)
+
+    def _run(self, translation: Translation, request: Request) -> Result:
+        return run(
+            translation.problem,
+            request.settings,
+            translation.suffix,
+            started=request.started,
+            streams=request.streams,
+            callback=request.array_callback(translation),
+        )
+
+    def _give_notice(self, request: Request) -> None:
+        """The log has the notice. When nobody sees the log, warn, but not on each of many solves."""
+        notice = request.settings.notice
+        in_log = request.shown and request.settings.options.print_level > 0
+        if notice and notice != self._last_notice and not in_log:
+            logger.warning(notice)
+        self._last_notice = notice
+
+
+def solve_model(
+    model: Any,
+    options: Mapping[str, Any] | None = None,
+    *,
+    tee: bool = False,
+    load: bool = True,
+    callback: Callback | None = None,
+) -> Solution:
+    """Solve a Pyomo model. No ending raises an error, so read the solution's `status`.
+
+    With `load`, the last point goes into the model whatever the ending. `callback(iteration, values)` is
+    called once an iteration, and stops the solve by returning False.
+    """
+    request = Request(read_settings(options or {}), [sys.stdout] if tee else [], tee, callback)
+    solution = Engine().solve(model, request)
+    if load:
+        solution.load()
+    return solution

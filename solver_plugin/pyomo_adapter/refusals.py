@@ -1,0 +1,104 @@
+"""Models that the solver cannot take, refused by the names of their components."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+from pyomo.core.base import Constraint, Objective, SOSConstraint
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr import ExternalFunctionExpression, identify_mutable_parameters, identify_variables, value
+from pyomo.core.kernel.block import IBlock
+
+from solver_plugin.errors import SolverInputError
+
+_MOST_NAMED = 5
+_MENDS = {
+    "Complementarity": "Reformulate them, for example with TransformationFactory('mpec.simple_nonlinear').",
+    "ContinuousSet": "Discretize the model first, for example with TransformationFactory('dae.collocation').",
+    "DerivativeVar": "Discretize the model first, for example with TransformationFactory('dae.collocation').",
+    "Disjunct": "They need a solver for discrete decisions, such as GDPopt.",
+    "Disjunction": "They need a solver for discrete decisions, such as GDPopt.",
+    "Arc": "Expand them first with TransformationFactory('network.expand_arcs').",
+}
+
+
+def list_names(components: Iterable[Any]) -> str:
+    remaining = iter(components)
+    names = ", ".join(component.name for component in islice(remaining, _MOST_NAMED))
+    more = sum(1 for _ in remaining)
+    return f"{names} and {more} more" if more else names
+
+
+def check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData | IBlock):
+        raise SolverInputError(
+            f"ipfilter solves a Pyomo model or block, not a {type(model).__name__}. "
+            "For an .nl file, run `ipfilter solve FILE`."
+        )
+    if isinstance(model, BlockData) and not model.is_constructed():
+        raise SolverInputError(f"Model {model.name} is abstract. Solve the result of its create_instance().")
+
+
+def explain_unwritable(model: Any) -> None:
+    """Raise with the cause and its mend, if it is a known one, after the writer or the reader has failed."""
+    for kind in model.collect_ctypes(active=True):
+        if kind.__name__ in _MENDS:
+            names = list_names(model.component_objects(kind, active=True))
+            raise SolverInputError(
+                f"ipfilter cannot solve a model with {kind.__name__} components: {names}. {_MENDS[kind.__name__]}"
+            )
+    for owner in model.component_data_objects((Objective, Constraint), active=True):
+        fixed = [variable for variable in identify_variables(owner.expr) if variable.fixed]
+        for constant in (*fixed, *identify_mutable_parameters(owner.expr)):
+            number = value(constant, exception=False)
+            if number is None or number != number:
+                kind = "Fixed variable" if constant.is_variable_type() else "Parameter"
+                raise SolverInputError(
+                    f"{kind} {constant.name}, used in {owner.name}, has the value {number}. Give it a number."
+                )
+
+
+def _external_calls(expression: Any) -> Iterable[Any]:
+    stack = [expression]
+    while stack:
+        node = stack.pop()
+        if isinstance(node, ExternalFunctionExpression):
+            yield node
+        elif hasattr(node, "args"):
+            stack.extend(node.args)
+
+
+def check_written(model: Any, written: Any, text: str) -> None:
+    """Refuse what Pyomo's writer lets through. `written` is its NLWriterInfo and `text` its output."""
+    if len(written.objectives) > 1:
+        raise SolverInputError(
+            f"The model has {len(written.objectives)} active objectives: {list_names(written.objectives)}. "
+            "Deactivate all but one."
+        )
+    if written.external_function_libraries:
+        for owner in (*written.objectives, *written.constraints):
+            for call in _external_calls(owner.expr):
+                raise SolverInputError(
+                    f"{owner.name} calls the external function {call.getname()}, and ipfilter cannot evaluate "
+                    "external functions. Write it as a Pyomo expression."
+                )
+    if " sosno\n" in text:
+        names = list_names(model.component_data_objects(SOSConstraint, active=True)) or "suffix sosno"
+        raise SolverInputError(
+            f"ipfilter cannot solve a model with special ordered sets: {names}. "
+            "They need a mixed-integer solver."
+        )
+    if any(hasattr(row, "_complementarity") for row in written.constraints):
+        names = list_names(row for row in written.constraints if hasattr(row, "_complementarity"))
+        raise SolverInputError(
+            f"ipfilter cannot solve complementarity conditions: {names}. {_MENDS['Complementarity']}"
+        )
+
+
+def check_continuous(variables: Iterable[Any]) -> None:
+    discrete = [variable for variable in variables if not variable.is_continuous()]
+    if discrete:
+        raise SolverInputError(
+            f"ipfilter solves continuous models, but these variables are integer or binary: "
+            f"{list_names(discrete)}. Fix them, or set relax_integrality=yes to treat them as continuous."
+        )

@@ -1,0 +1,106 @@
+"""From a Pyomo model to a Problem, through an .nl file that stays in memory."""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException, PyomoException
+from pyomo.core.base import Suffix
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from solver_plugin.arrays import Vector
+from solver_plugin.autodiff.nl_problem import NlProblem
+from solver_plugin.driver.suffixes import Kind
+from solver_plugin.errors import SolverInputError
+from solver_plugin.nl.reader import parse_nl
+from solver_plugin.problem import Problem
+from solver_plugin.pyomo_adapter import refusals
+
+# Presolve drops duals, scaling spoils bound multipliers, and a skipped row would get no dual.
+WRITER_SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
+_WRITER = NLWriter()
+_WRITER.config.set_value(WRITER_SETTINGS)
+
+
+class Names(Sequence[str]):
+    """Components' names, made only when a message needs one."""
+
+    def __init__(self, components: Sequence[Any]) -> None:
+        self._components = components
+
+    def __len__(self) -> int:
+        return len(self._components)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Names(self._components[index])
+        return self._components[index].name
+
+
+@dataclass(frozen=True)
+class Translation:
+    """A problem, and the Pyomo component behind each of its columns and rows."""
+
+    model: Any
+    problem: Problem
+    variables: list[Any]
+    constraints: list[Any]
+    objectives: list[Any]  # one or none
+    text: str = field(repr=False)  # the .nl file
+
+    def suffix(self, kind: Kind, name: str) -> Vector:
+        """The values of the model's export suffixes of this name: a SuffixSource."""
+        values: dict[int, float] = {}
+        for suffix in reversed(export_suffixes(self.model, name)):
+            # A value for a whole indexed component yields to one for a member.
+            for key, number in sorted(suffix.items(), key=lambda item: not _is_indexed(item[0])):
+                for member in key.values() if _is_indexed(key) else (key,):
+                    values[id(member)] = number
+        owners = {
+            "variable": self.variables,
+            "constraint": self.constraints,
+            "objective": self.objectives or [0],
+        }
+        return np.array([values.get(id(owner), 0.0) for owner in owners[kind]], dtype=float)
+
+
+def _is_indexed(key: Any) -> bool:
+    return hasattr(key, "is_indexed") and key.is_indexed()
+
+
+def export_suffixes(model: Any, name: str) -> list[Any]:
+    """The active ones of this name, outermost first."""
+    found = model.component_objects(Suffix, active=True)
+    return [suffix for suffix in found if suffix.local_name == name and suffix.export_enabled()]
+
+
+def translate(
+    model: Any, *, relax_integrality: bool = False, writer_options: Mapping[str, Any] | None = None
+) -> Translation:
+    """Raises Pyomo's InfeasibleConstraintException if a variable is fixed outside its bounds."""
+    refusals.check_is_model(model)
+    stream = io.StringIO()
+    try:
+        written = _WRITER.write(model, stream, **{**(writer_options or {}), **WRITER_SETTINGS})
+    except InfeasibleConstraintException:
+        raise
+    except (ValueError, ArithmeticError, PyomoException) as error:
+        refusals.explain_unwritable(model)
+        raise SolverInputError(f"Pyomo cannot write model {model.name}: {error}") from error
+    text = stream.getvalue()
+    refusals.check_written(model, written, text)
+    if not relax_integrality:
+        refusals.check_continuous(written.variables)
+    try:
+        problem = NlProblem(
+            parse_nl(text.encode(), f"model {model.name}"),
+            variable_names=Names(written.variables),
+            constraint_names=Names(written.constraints),
+            relax_integrality=True,
+        )
+    except SolverInputError:
+        refusals.explain_unwritable(model)
+        raise
+    return Translation(model, problem, written.variables, written.constraints, written.objectives, text)
