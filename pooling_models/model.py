@@ -1,0 +1,233 @@
+"""The Pyomo model of a network: equation 5 of Poku, Biegler and Kelly (2004)."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression, SumExpression
+
+from pooling_models.network.checks import check_network
+from pooling_models.network.data import Network
+from pooling_models.terms import Specification, Terms, mixture_limits
+from solver_plugin.arrays import Vector
+
+# A mixture cannot leave the range of its ingredients. Bounds a little outside that range keep a dry pool's
+# quality finite, and never bind together with the flows' bounds, which would make the multipliers ambiguous.
+_RANGE_MARGIN = 0.1
+_DUST = 1e-7  # of the largest flow: what an interior-point method leaves on an unused arc
+
+
+def build_model(network: Network, *, all_qualities: bool = False, site_balances: bool = False) -> Any:
+    """A ConcreteModel that maximizes `profit`. The last index of each variable is the period's label.
+
+    Variables: `flow[source, target, t]`, `supply[feed, t]`, `throughput[pool, t]`, `stock[pool, t]`,
+    `sales[product, t]` and `quality[pool or product, term, t]`. A term is the quality's own name where it
+    blends by volume; `model.terms` lists them all. A term that can have only one value is a fixed variable.
+
+    Only the terms that some limit depends on are modelled, unless `all_qualities` is set. `site_balances` adds
+    the volume balances around the whole site and around its pools, which depend on the other balances.
+    """
+    check_network(network)
+    builder = _Builder(network, Terms(network, all_qualities=all_qualities))
+    builder.add_volumes()
+    builder.add_volume_balances()
+    builder.add_qualities()
+    builder.add_quality_balances()
+    builder.add_pool_shares()
+    if site_balances:
+        builder.add_site_balances()
+    builder.add_profit()
+    return builder.model
+
+
+def flows_of(model: Any, network: Network) -> Vector:
+    """A solved model's flows as an array [period, arc], with the solver's dust set to zero."""
+    values = [[model.flow[arc.source, arc.target, t].value for arc in network.arcs] for t in network.periods]
+    flows = np.array(values, dtype=float)
+    return np.where(np.abs(flows) < _DUST * np.abs(flows).max(), 0.0, flows)
+
+
+class _Builder:
+    def __init__(self, network: Network, terms: Terms) -> None:
+        self.network, self.terms, self.periods = network, terms, list(network.periods)
+        self.model = pyo.ConcreteModel(name=network.name)
+        self.model.periods = pyo.Set(initialize=self.periods)
+        self.model.terms = pyo.Set(initialize=terms.names)
+        self.sources, self.targets = defaultdict(list), defaultdict(list)
+        for arc in network.arcs:
+            self.sources[arc.target].append(arc.source)
+            self.targets[arc.source].append(arc.target)
+
+    def _variable(self, keys: Sequence[tuple[str, ...]], lower: Vector, upper: Vector) -> Any:
+        index = [(*key, label) for label in self.periods for key in keys]
+        bounds = dict(zip(index, zip(lower.ravel().tolist(), upper.ravel().tolist(), strict=True), strict=True))
+        return pyo.Var(index, bounds=bounds, initialize={key: ends[0] for key, ends in bounds.items()})
+
+    def add_volumes(self) -> None:
+        network, model, table = self.network, self.model, self.network.table
+        ends = [(arc.source, arc.target) for arc in network.arcs]
+        model.flow = self._variable(ends, table(network.arcs, "min_flow"), table(network.arcs, "max_flow"))
+        nodes: Sequence[Any]
+        for name, nodes, lower, upper in (
+            ("supply", network.feeds, "min_supply", "max_supply"),
+            ("throughput", network.pools, "min_throughput", "capacity"),
+            ("sales", network.products, "min_demand", "max_demand"),
+        ):
+            keys = [(node.name,) for node in nodes]
+            model.add_component(name, self._variable(keys, table(nodes, lower), table(nodes, upper)))
+        tanks = list(network.tanks.values())
+        least, most = table(tanks, "min_stock"), table(tanks, "max_stock")
+        least[-1] = np.maximum(least, table(tanks, "min_closing_stock"))[-1]
+        most[-1] = np.minimum(most, table(tanks, "max_closing_stock"))[-1]
+        model.stock = self._variable([(name,) for name in network.tanks], least, most)
+
+    def _inflow(self, node: str, t: Any) -> Any:
+        return sum(self.model.flow[source, node, t] for source in self.sources[node])
+
+    def _outflow(self, node: str, t: Any) -> Any:
+        return sum(self.model.flow[node, target, t] for target in self.targets[node])
+
+    def _stock_gain(self, pool: str, period: int) -> Any:
+        if (pool, self.periods[period]) not in self.model.stock:
+            return 0.0
+        stock = self.model.stock
+        before = stock[pool, self.periods[period - 1]] if period else self.network.tanks[pool].opening_stock
+        return stock[pool, self.periods[period]] - before
+
+    def add_volume_balances(self) -> None:
+        model, position = self.model, {label: period for period, label in enumerate(self.periods)}
+        for name, totals, rule in (
+            ("supply_balance", model.supply, lambda m, n, t: m.supply[n, t] == self._outflow(n, t)),
+            ("outlet_balance", model.throughput, lambda m, n, t: m.throughput[n, t] == self._outflow(n, t)),
+            ("sales_balance", model.sales, lambda m, n, t: m.sales[n, t] == self._inflow(n, t)),
+            (
+                "pool_balance",
+                model.throughput,
+                lambda m, n, t: m.throughput[n, t] + self._stock_gain(n, position[t]) == self._inflow(n, t),
+            ),
+        ):
+            model.add_component(name, pyo.Constraint(totals.index_set(), rule=rule))
+
+    def add_qualities(self) -> None:
+        """The quality variables and their limits, which are bounds wherever they can be."""
+        terms, model, mixers = self.terms, self.model, self.network.mixers
+        margin = _RANGE_MARGIN * (terms.high - terms.low)
+        lower, upper = terms.low - margin, terms.high + margin
+        rows = []
+        for specification in terms.specifications:
+            place = (specification.limit.period, specification.mixer, specification.terms[0])
+            if len(specification.weights) == 1:
+                end = -specification.constant / specification.weights[0]
+                if lower[place] < end < upper[place]:
+                    (upper if specification.weights[0] > 0 else lower)[place] = end
+                    continue
+                if specification.weights[0] * (end - (upper if specification.weights[0] > 0 else lower)[place]) >= 0:
+                    continue
+            rows.append(specification)
+        cells = np.argwhere(terms.tracked)
+        keys = [(mixers[mixer].name, terms.names[term]) for mixer, term in cells]
+        model.quality = self._variable(keys, lower[:, terms.tracked], upper[:, terms.tracked])
+        starts = np.clip((terms.low + terms.high) / 2, lower, upper)[:, terms.tracked].ravel().tolist()
+        for variable, start, width in zip(model.quality.values(), starts, margin[:, terms.tracked].flat, strict=True):
+            variable.set_value(start, skip_validation=True)
+            variable.fixed = bool(width == 0)
+        bodies = {self._key(row): self._excess(row) <= 0 for row in rows}
+        model.specification = pyo.Constraint(list(bodies), rule=bodies)
+
+    def _key(self, specification: Specification) -> tuple[Any, ...]:
+        limit = specification.limit
+        return (limit.where, limit.kind, limit.item, self.periods[limit.period])
+
+    def _volume(self, mixer: str, t: Any) -> list[Any]:
+        """The variables that add up to a mixer's content in a period."""
+        model = self.model
+        return [total[mixer, t] for total in (model.sales, model.throughput, model.stock) if (mixer, t) in total]
+
+    def _excess(self, specification: Specification) -> Any:
+        """By how much the limit is broken, times the volume: a mixture that is not made breaks nothing."""
+        limit, t = specification.limit, self.periods[specification.limit.period]
+        means = [self.model.quality[limit.where, self.terms.names[term], t] for term in specification.terms]
+        if specification.rule:
+            excess = specification.rule.combine(means, specification.span) - limit.value
+            excess = -excess if limit.is_lower else excess
+        else:
+            excess = sum(w * mean for w, mean in zip(specification.weights, means, strict=True))
+            excess += specification.constant
+        return excess * sum(self._volume(limit.where, t))
+
+    def add_quality_balances(self) -> None:
+        """quality * content = the sum of quality * flow over the receipts and the stock brought forward."""
+        network, terms, model = self.network, self.terms, self.model
+        feed_values, tanks = terms.feed_values().tolist(), network.tanks
+        feed_number = {feed.name: position for position, feed in enumerate(network.feeds)}
+        opening = dict(zip(tanks, terms.opening_values().tolist(), strict=True))
+        # Each row is divided by its term's range, so that its residual is a volume whatever the unit.
+        ranges = terms.high.max(axis=(0, 1)) - terms.low.min(axis=(0, 1))
+        weights = (1 / np.where(ranges > 0, ranges, 1.0)).tolist()
+        quality, rows = dict(model.quality.items()), {}
+        for period, t in enumerate(self.periods):
+            for position, mixer in enumerate(network.mixers):
+                name, volume = mixer.name, self._volume(mixer.name, t)
+                inlets = [(source, model.flow[source, name, t]) for source in self.sources[name]]
+                feeds = [(feed_values[period][feed_number[s]], flow) for s, flow in inlets if s in feed_number]
+                pooled = [(source, t, flow) for source, flow in inlets if source not in feed_number]
+                if name in tanks and period:
+                    pooled.append((name, self.periods[period - 1], model.stock[name, self.periods[period - 1]]))
+                held = tanks[name].opening_stock if name in tanks and not period else 0.0
+                for term in np.flatnonzero(terms.tracked[position]).tolist():
+                    label, weight = terms.names[term], weights[term]
+                    own = quality[name, label, t]
+                    if own.fixed:
+                        continue
+                    # Built node by node, as Pyomo's operators take several times as long.
+                    parts = [ProductExpression((MonomialTermExpression((-weight, own)), part)) for part in volume]
+                    for source, when, flow in pooled:
+                        scaled = MonomialTermExpression((weight, quality[source, label, when]))
+                        parts.append(ProductExpression((scaled, flow)))
+                    linear = [MonomialTermExpression((weight * values[term], flow)) for values, flow in feeds]
+                    parts += [LinearExpression(linear)] if linear else []
+                    brought = weight * held * opening[name][term] if held else 0.0
+                    rows[name, label, t] = (SumExpression(parts), -brought)
+        model.quality_balance = pyo.Constraint(list(rows), rule=rows)
+
+    def add_pool_shares(self) -> None:
+        rows = {}
+        for pool in self.network.pools:
+            for _, limit in mixture_limits(self.network, "share", pool.name):
+                t = self.periods[limit.period]
+                excess = self.model.flow[pool.name, limit.where, t] - limit.value * self._inflow(limit.where, t)
+                rows[limit.where, limit.kind, pool.name, t] = excess >= 0 if limit.is_lower else excess <= 0
+        self.model.pool_share = pyo.Constraint(list(rows), rule=rows)
+
+    def add_site_balances(self) -> None:
+        network, model, rows = self.network, self.model, {}
+        pools = {pool.name for pool in network.pools}
+        for period, t in enumerate(self.periods):
+            gain = sum(self._stock_gain(name, period) for name in network.tanks)
+            bought = sum(model.supply[feed.name, t] for feed in network.feeds)
+            rows["site", t] = bought == gain + sum(model.sales[product.name, t] for product in network.products)
+            crossing = [(arc, (arc.target in pools) - (arc.source in pools)) for arc in network.arcs]
+            net = [sign * model.flow[arc.source, arc.target, t] for arc, sign in crossing if sign]
+            if net:
+                rows["pools", t] = sum(net) == gain
+        model.site_balance = pyo.Constraint(list(rows), rule=rows)
+
+    def add_profit(self) -> None:
+        network, model, table = self.network, self.model, self.network.table
+        tanks = list(network.tanks.values())
+        of_stock = -table(tanks, "holding_cost")
+        of_stock[-1] += table(tanks, "closing_value")[-1]
+        parts = [
+            MonomialTermExpression((gain, variable))
+            for variables, gains in (
+                (model.sales, table(network.products, "price")),
+                (model.supply, -table(network.feeds, "cost")),
+                (model.flow, -table(network.arcs, "cost")),
+                (model.stock, of_stock),
+            )
+            for variable, gain in zip(variables.values(), gains.ravel().tolist(), strict=True)
+            if gain
+        ]
+        model.profit = pyo.Objective(expr=LinearExpression(parts), sense=pyo.maximize)

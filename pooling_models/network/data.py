@@ -1,0 +1,138 @@
+"""The data classes. Amounts are volumes per period, in one unit throughout."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pooling_models.network.rules import BlendingRule, ByVolume
+from solver_plugin.arrays import Vector
+
+# One number for every period, or a number for each.
+ByPeriod = float | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Quality:
+    name: str
+    rule: BlendingRule = ByVolume()
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Feed:
+    name: str
+    cost: ByPeriod = 0.0
+    quality: Mapping[str, ByPeriod] = field(default_factory=dict)
+    min_supply: ByPeriod = 0.0
+    max_supply: ByPeriod = math.inf
+
+
+@dataclass(frozen=True)
+class Tank:
+    """A pool's stock. A period's receipts mix with it before anything is drawn; limits hold at period ends."""
+
+    opening_stock: float = 0.0
+    opening_quality: Mapping[str, float] = field(default_factory=dict)
+    opening_recipe: Mapping[str, float] = field(default_factory=dict)  # feed -> share, for limits on shares
+    min_stock: ByPeriod = 0.0  # the heel
+    max_stock: ByPeriod = math.inf
+    holding_cost: ByPeriod = 0.0
+    min_closing_stock: float = 0.0
+    max_closing_stock: float = math.inf
+    closing_value: float = 0.0  # credit for each unit left after the last period
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specified:
+    """Limits on a mixture, which hold in each period when there is any of it.
+
+    A share is a fraction of the volume. A feed's share is traced through every pool on the way.
+    A pool's share is that of the arc from it, among the period's receipts.
+    """
+
+    quality_min: Mapping[str, ByPeriod] = field(default_factory=dict)
+    quality_max: Mapping[str, ByPeriod] = field(default_factory=dict)
+    share_min: Mapping[str, ByPeriod] = field(default_factory=dict)
+    share_max: Mapping[str, ByPeriod] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Pool(Specified):
+    name: str
+    capacity: ByPeriod = math.inf  # the most that may be drawn in a period
+    min_throughput: ByPeriod = 0.0
+    tank: Tank | None = None
+
+
+@dataclass(frozen=True)
+class Product(Specified):
+    name: str
+    price: ByPeriod = 0.0
+    min_demand: ByPeriod = 0.0
+    max_demand: ByPeriod = math.inf
+
+
+@dataclass(frozen=True)
+class Arc:
+    source: str
+    target: str
+    cost: ByPeriod = 0.0
+    min_flow: ByPeriod = 0.0
+    max_flow: ByPeriod = math.inf
+
+    @property
+    def name(self) -> str:
+        return f"{self.source} -> {self.target}"
+
+
+class Limit(NamedTuple):
+    """One of the planner's limits in one period."""
+
+    kind: str  # the field that holds it, such as max_supply or quality_min
+    where: str  # a feed, pool, product or arc
+    item: str  # the quality or component, if any
+    period: int  # counted from 0
+    value: float
+
+    @property
+    def is_lower(self) -> bool:
+        return "min" in self.kind.split("_")
+
+
+@dataclass(frozen=True)
+class Network:
+    feeds: Sequence[Feed]
+    pools: Sequence[Pool]
+    products: Sequence[Product]
+    arcs: Sequence[Arc]
+    qualities: Sequence[Quality] = ()
+    periods: Sequence[int | str] = (1,)  # their labels, in order
+    name: str = "blend"
+    volume_unit: str = ""
+    currency: str = ""
+
+    @property
+    def mixers(self) -> list[Pool | Product]:
+        return [*self.pools, *self.products]
+
+    @property
+    def tanks(self) -> dict[str, Tank]:
+        return {pool.name: pool.tank for pool in self.pools if pool.tank}
+
+    def by_period(self, value: ByPeriod) -> Vector:
+        return np.full(len(self.periods), value, dtype=float)
+
+    def table(self, items: Sequence[object], attribute: str) -> Vector:
+        """One attribute of several feeds, pools, tanks, products or arcs, as an array [period, item]."""
+        columns = [self.by_period(getattr(item, attribute)) for item in items]
+        return np.array(columns).reshape(len(items), len(self.periods)).T
+
+    def describe(self, limit: Limit) -> str:
+        """A limit in the planner's words, such as 'Premium: least RON in period Tue'."""
+        noun = "share of " * limit.kind.startswith("share") + limit.item
+        noun = noun or ("throughput" if limit.kind == "capacity" else limit.kind[4:].replace("_", " "))
+        when = f" in period {self.periods[limit.period]}" if len(self.periods) > 1 else ""
+        return f"{limit.where}: {'least' if limit.is_lower else 'greatest'} {noun}{when}"

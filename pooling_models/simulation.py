@@ -1,0 +1,238 @@
+"""A plan worked out again from its flows alone, and held against every limit.
+
+Nothing here comes from the Pyomo model or the search: only the network's data and its blending rules.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from pooling_models.network.data import Limit, Network
+from pooling_models.network.ingredients import Ingredients, opening_recipes
+from solver_plugin.arrays import Vector
+
+TOLERANCE = 1e-6  # relative, on every balance and limit
+_FLOOR = 1e-3  # a limit of zero is judged against this fraction of the largest value of its kind
+_ROUND_OFF = 1e-10  # of the largest flow: a stock this small is what subtraction leaves of an empty tank
+
+
+class Violation(NamedTuple):
+    description: str
+    relative_miss: float
+
+
+class Reading(NamedTuple):
+    """A limit in each period, beside what the plan does there (NaN where there is no material)."""
+
+    kind: str
+    where: str
+    item: str
+    limits: Vector
+    actual: Vector
+    misses: Vector  # relative; negative where there is room
+
+    def limit(self, period: int) -> Limit:
+        return Limit(self.kind, self.where, self.item, int(period), float(self.limits[period]))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Arrays are [period, ...]. Mixers are the pools, then the products."""
+
+    flows: Vector  # [period, arc]
+    supplied: Vector  # [period, feed]
+    received: Vector  # [period, mixer]
+    drawn: Vector  # [period, pool]
+    stock: Vector  # [period, pool], at the period's end
+    qualities: dict[str, Vector]  # [period, mixer]; NaN where there is nothing, or an ingredient's is unknown
+    recipes: Vector  # [period, mixer, component]: shares of each feed, then of each tank's opening stock
+    profit: float
+    readings: list[Reading]
+    violations: list[Violation]
+    worst_miss: float
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+def simulate(network: Network, flows: Vector) -> Simulation:
+    """Follow `flows[period, arc]` through the network."""
+    flows = np.array(flows, dtype=float).reshape(len(network.periods), len(network.arcs))
+    plant = _Plant(network, flows)
+    readings = [*plant.amount_readings(), *plant.mixture_readings()]
+    misses = [Violation("A flow is not a number", np.inf)] * (not np.isfinite(flows).all())
+    misses += plant.balance_misses()
+    for reading in readings:
+        worst = int(np.argmax(reading.misses))
+        for period in {worst, *np.flatnonzero(reading.misses > TOLERANCE)} if reading.misses[worst] > 0 else ():
+            limit = reading.limit(period)
+            text = f"{network.describe(limit)} is {limit.value:.8g}, and the plan has {reading.actual[period]:.8g}"
+            misses.append(Violation(text, float(reading.misses[period])))
+    misses.sort(key=lambda miss: -miss.relative_miss)
+    return Simulation(
+        flows=flows,
+        supplied=plant.supplied,
+        received=plant.received,
+        drawn=plant.drawn,
+        stock=plant.stock,
+        qualities=plant.qualities,
+        recipes=plant.recipes,
+        profit=plant.profit(),
+        readings=readings,
+        violations=[miss for miss in misses if miss.relative_miss > TOLERANCE],
+        worst_miss=misses[0].relative_miss if misses else 0.0,
+    )
+
+
+class _Plant:
+    def __init__(self, network: Network, flows: Vector) -> None:
+        self.network, self.flows = network, flows
+        self.feed_count, self.pool_count = len(network.feeds), len(network.pools)
+        names = [feed.name for feed in network.feeds] + [mixer.name for mixer in network.mixers]
+        self.number = {name: position for position, name in enumerate(names)}
+        self.sources = np.array([self.number[arc.source] for arc in network.arcs])
+        self.targets = np.array([self.number[arc.target] for arc in network.arcs])
+        self.largest = max(float(np.abs(np.nan_to_num(flows)).max()), np.finfo(float).tiny / _ROUND_OFF)
+
+        sent = np.array([np.bincount(self.sources, row, len(names)) for row in flows])
+        self.received = np.array([np.bincount(self.targets, row, len(names)) for row in flows])
+        self.received = self.received[:, self.feed_count :]
+        self.supplied = sent[:, : self.feed_count]
+        self.drawn = sent[:, self.feed_count : self.feed_count + self.pool_count]
+        self.opening = np.array([pool.tank.opening_stock if pool.tank else 0.0 for pool in network.pools])
+        self.has_tank = np.array([pool.tank is not None for pool in network.pools], dtype=bool)
+        self.surplus = self.received[:, : self.pool_count] - self.drawn
+        self.stock = (self.opening + np.cumsum(self.surplus, axis=0)) * self.has_tank
+        self.stock[np.abs(self.stock) < _ROUND_OFF * self.largest] = 0.0
+
+        self.ingredients = Ingredients(network)
+        self.filled = np.zeros(self.received.shape, dtype=bool)
+        self.qualities, self.recipes = self._mixtures()
+
+    def _mixtures(self) -> tuple[dict[str, Vector], Vector]:
+        network, tanks = self.network, list(self.network.tanks)
+        terms = [np.array(list(self.ingredients.terms(quality).values())).T for quality in network.qualities]
+        identity = np.eye(self.feed_count + len(tanks))
+        of_tanks = identity[self.feed_count :].copy()
+        for row, recipe in zip(of_tanks, opening_recipes(network).values(), strict=True):
+            row *= max(1 - sum(recipe.values()), 0.0)
+            row[[self.number[feed] for feed in recipe]] = list(recipe.values())
+        shares = np.vstack([identity[: self.feed_count]] * len(network.periods) + [of_tanks])
+        means = self._carry(np.hstack([*terms, shares]))
+        qualities, first = {}, 0
+        for quality, block in zip(network.qualities, terms, strict=True):
+            own = [means[:, :, first + offset] for offset in range(block.shape[1])]
+            with np.errstate(all="ignore"):
+                qualities[quality.name] = quality.rule.combine(own, self.ingredients.span(quality))
+            first += block.shape[1]
+        return qualities, means[:, :, first:]
+
+    def _carry(self, properties: Vector) -> Vector:
+        """The mean of each property of the ingredients in each mixer: [period, mixer, property]."""
+        # A second copy marks what is unknown, so that it spoils only the mixtures it really enters.
+        carried = np.hstack([np.nan_to_num(properties), np.isnan(properties)])
+        periods, mixers = self.received.shape
+        means = np.zeros((periods, mixers, carried.shape[1]))
+        held, previous = np.zeros(mixers), np.zeros(means.shape[1:])
+        held[: self.pool_count] = self.opening
+        previous[np.flatnonzero(self.has_tank)] = carried[self.ingredients.feed_entries :]
+        for period in range(periods):
+            shape = (mixers, self.feed_count + mixers)
+            positive = np.where(np.isfinite(self.flows[period]), np.maximum(self.flows[period], 0), 0)
+            inflow = csr_array((positive, (self.targets - self.feed_count, self.sources)), shape).toarray()
+            from_feeds, between = inflow[:, : self.feed_count], inflow[:, self.feed_count :]
+            fresh = from_feeds.sum(axis=1) + held
+            filled = np.zeros(mixers, dtype=bool)
+            if fresh.any():
+                steps = dijkstra(csr_array(between.T > 0), indices=np.flatnonzero(fresh), min_only=True)
+                filled = np.isfinite(steps)
+            between = between[np.ix_(filled, filled)]
+            volume = (fresh[filled] + between.sum(axis=1))[:, None]
+            feeds = carried[period * self.feed_count : (period + 1) * self.feed_count]
+            amounts = (from_feeds @ feeds + held[:, None] * previous)[filled]
+            # Pools may feed each other in a loop, so their mixtures are found together.
+            mixing = np.eye(len(between)) - between / volume
+            solve = np.linalg.solve if np.linalg.slogdet(mixing)[0] else lambda a, b: np.linalg.pinv(a) @ b
+            means[period, filled] = solve(mixing, amounts / volume)
+            self.filled[period], previous = filled, means[period]
+            held[: self.pool_count] = np.maximum(self.stock[period], 0) * filled[: self.pool_count]
+        values, unknown = np.split(means, 2, axis=2)
+        return np.where((unknown > 1e-14) | ~self.filled[:, :, None], np.nan, values)
+
+    def balance_misses(self) -> Iterator[Violation]:
+        network = self.network
+        misses = np.abs(self.surplus) * ~self.has_tank / np.maximum(self.drawn, _FLOOR * self.largest)
+        for period, pool in np.argwhere(misses > 0):
+            amounts = f"receives {self.received[period, pool]:.8g} and sends {self.drawn[period, pool]:.8g}"
+            text = f"{network.pools[pool].name} {amounts} in period {network.periods[period]}"
+            yield Violation(text, float(misses[period, pool]))
+        for period, pool in np.argwhere((self.drawn > 0) & ~self.filled[:, : self.pool_count]):
+            text = f"{network.pools[pool].name} is drawn from in period {network.periods[period]}, but is dry"
+            yield Violation(text, np.inf)
+
+    def _reading(self, limit: tuple[str, str, str], values: Vector, actual: Vector, size: float) -> Reading:
+        sign = -1 if Limit(*limit, 0, 0.0).is_lower else 1
+        applies = np.isfinite(values) & ~np.isnan(actual)
+        finite = np.where(applies, values, 0.0)
+        misses = sign * (actual - finite) / np.maximum(np.abs(finite), _FLOOR * size)
+        return Reading(*limit, values, actual, np.where(applies, misses, -np.inf))
+
+    def amount_readings(self) -> Iterator[Reading]:
+        network = self.network
+        closing = self.stock[:, self.has_tank].copy()
+        closing[:-1] = np.nan
+        for items, actual, kinds in (
+            ({feed.name: feed for feed in network.feeds}, self.supplied, ("min_supply", "max_supply")),
+            ({pool.name: pool for pool in network.pools}, self.drawn, ("min_throughput", "capacity")),
+            (network.tanks, self.stock[:, self.has_tank], ("min_stock", "max_stock")),
+            (network.tanks, closing, ("min_closing_stock", "max_closing_stock")),
+            (
+                {product.name: product for product in network.products},
+                self.received[:, self.pool_count :],
+                ("min_demand", "max_demand"),
+            ),
+            ({arc.name: arc for arc in network.arcs}, self.flows, ("min_flow", "max_flow")),
+        ):
+            for column, (name, item) in enumerate(items.items()):
+                for kind in kinds:
+                    if np.isfinite(limits := network.by_period(getattr(item, kind))).any():
+                        yield self._reading((kind, name, ""), limits, actual[:, column], self.largest)
+
+    def mixture_readings(self) -> Iterator[Reading]:
+        network = self.network
+        spans = {quality.name: self.ingredients.span(quality) for quality in network.qualities}
+        for column, mixer in enumerate(network.mixers):
+            for kind in ("quality_min", "quality_max", "share_min", "share_max"):
+                for item, value in getattr(mixer, kind).items():
+                    limits = network.by_period(value)
+                    if kind.startswith("share"):
+                        yield self._reading((kind, mixer.name, item), limits, self._share(column, item), 1.0)
+                        continue
+                    actual, size = self.qualities[item][:, column], max(map(abs, spans[item])) or 1.0
+                    reading = self._reading((kind, mixer.name, item), limits, actual, size)
+                    # Material whose quality cannot be worked out does not meet a limit on it.
+                    reading.misses[self.filled[:, column] & np.isnan(actual) & np.isfinite(limits)] = np.inf
+                    yield reading
+
+    def _share(self, mixer: int, component: str) -> Vector:
+        source = self.number[component]
+        if source < self.feed_count:
+            return self.recipes[:, mixer, source]
+        arc = np.flatnonzero((self.sources == source) & (self.targets == self.feed_count + mixer))[0]
+        return self.flows[:, arc] / np.where(self.received[:, mixer] > 0, self.received[:, mixer], np.nan)
+
+    def profit(self) -> float:
+        network, tanks = self.network, list(self.network.tanks.values())
+        stock = self.stock[:, self.has_tank]
+        return float(
+            np.sum(network.table(network.products, "price") * self.received[:, self.pool_count :])
+            - np.sum(network.table(network.feeds, "cost") * self.supplied)
+            - np.sum(network.table(network.arcs, "cost") * self.flows)
+            - np.sum(network.table(tanks, "holding_cost") * stock)
+            + network.table(tanks, "closing_value")[-1] @ stock[-1]
+        )
