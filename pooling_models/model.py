@@ -62,7 +62,9 @@ class _Builder:
 
     def _variable(self, keys: Sequence[tuple[str, ...]], lower: Vector, upper: Vector) -> Any:
         index = [(*key, label) for label in self.periods for key in keys]
-        bounds = dict(zip(index, zip(lower.ravel().tolist(), upper.ravel().tolist(), strict=True), strict=True))
+        bounds = dict(
+            zip(index, zip(lower.ravel().tolist(), upper.ravel().tolist(), strict=True), strict=True)
+        )
         return pyo.Var(index, bounds=bounds, initialize={key: ends[0] for key, ends in bounds.items()})
 
     def add_volumes(self) -> None:
@@ -123,14 +125,20 @@ class _Builder:
                 if lower[place] < end < upper[place]:
                     (upper if specification.weights[0] > 0 else lower)[place] = end
                     continue
-                if specification.weights[0] * (end - (upper if specification.weights[0] > 0 else lower)[place]) >= 0:
+                if (
+                    specification.weights[0]
+                    * (end - (upper if specification.weights[0] > 0 else lower)[place])
+                    >= 0
+                ):
                     continue
             rows.append(specification)
         cells = np.argwhere(terms.tracked)
         keys = [(mixers[mixer].name, terms.names[term]) for mixer, term in cells]
         model.quality = self._variable(keys, lower[:, terms.tracked], upper[:, terms.tracked])
         starts = np.clip((terms.low + terms.high) / 2, lower, upper)[:, terms.tracked].ravel().tolist()
-        for variable, start, width in zip(model.quality.values(), starts, margin[:, terms.tracked].flat, strict=True):
+        for variable, start, width in zip(
+            model.quality.values(), starts, margin[:, terms.tracked].flat, strict=True
+        ):
             variable.set_value(start, skip_validation=True)
             variable.fixed = bool(width == 0)
         bodies = {self._key(row): self._excess(row) <= 0 for row in rows}
@@ -143,7 +151,9 @@ class _Builder:
     def _volume(self, mixer: str, t: Any) -> list[Any]:
         """The variables that add up to a mixer's content in a period."""
         model = self.model
-        return [total[mixer, t] for total in (model.sales, model.throughput, model.stock) if (mixer, t) in total]
+        return [
+            total[mixer, t] for total in (model.sales, model.throughput, model.stock) if (mixer, t) in total
+        ]
 
     def _excess(self, specification: Specification) -> Any:
         """By how much the limit is broken, times the volume: a mixture that is not made breaks nothing."""
@@ -171,10 +181,14 @@ class _Builder:
             for position, mixer in enumerate(network.mixers):
                 name, volume = mixer.name, self._volume(mixer.name, t)
                 inlets = [(source, model.flow[source, name, t]) for source in self.sources[name]]
-                feeds = [(feed_values[period][feed_number[s]], flow) for s, flow in inlets if s in feed_number]
+                feeds = [
+                    (feed_values[period][feed_number[s]], flow) for s, flow in inlets if s in feed_number
+                ]
                 pooled = [(source, t, flow) for source, flow in inlets if source not in feed_number]
                 if name in tanks and period:
-                    pooled.append((name, self.periods[period - 1], model.stock[name, self.periods[period - 1]]))
+                    pooled.append(
+                        (name, self.periods[period - 1], model.stock[name, self.periods[period - 1]])
+                    )
                 held = tanks[name].opening_stock if name in tanks and not period else 0.0
                 for term in np.flatnonzero(terms.tracked[position]).tolist():
                     label, weight = terms.names[term], weights[term]
@@ -182,7 +196,9 @@ class _Builder:
                     if own.fixed:
                         continue
                     # Built node by node, as Pyomo's operators take several times as long.
-                    parts = [ProductExpression((MonomialTermExpression((-weight, own)), part)) for part in volume]
+                    parts = [
+                        ProductExpression((MonomialTermExpression((-weight, own)), part)) for part in volume
+                    ]
                     for source, when, flow in pooled:
                         scaled = MonomialTermExpression((weight, quality[source, label, when]))
                         parts.append(ProductExpression((scaled, flow)))
@@ -197,7 +213,9 @@ class _Builder:
         for pool in self.network.pools:
             for _, limit in mixture_limits(self.network, "share", pool.name):
                 t = self.periods[limit.period]
-                excess = self.model.flow[pool.name, limit.where, t] - limit.value * self._inflow(limit.where, t)
+                excess = self.model.flow[pool.name, limit.where, t] - limit.value * self._inflow(
+                    limit.where, t
+                )
                 rows[limit.where, limit.kind, pool.name, t] = excess >= 0 if limit.is_lower else excess <= 0
         self.model.pool_share = pyo.Constraint(list(rows), rule=rows)
 
@@ -207,7 +225,9 @@ class _Builder:
         for period, t in enumerate(self.periods):
             gain = sum(self._stock_gain(name, period) for name in network.tanks)
             bought = sum(model.supply[feed.name, t] for feed in network.feeds)
-            rows["site", t] = bought == gain + sum(model.sales[product.name, t] for product in network.products)
+            rows["site", t] = bought == gain + sum(
+                model.sales[product.name, t] for product in network.products
+            )
             crossing = [(arc, (arc.target in pools) - (arc.source in pools)) for arc in network.arcs]
             net = [sign * model.flow[arc.source, arc.target, t] for arc, sign in crossing if sign]
             if net:

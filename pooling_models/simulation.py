@@ -69,7 +69,9 @@ def simulate(network: Network, flows: Vector) -> Simulation:
     misses += plant.balance_misses()
     for reading in readings:
         worst = int(np.argmax(reading.misses))
-        for period in {worst, *np.flatnonzero(reading.misses > TOLERANCE)} if reading.misses[worst] > 0 else ():
+        for period in (
+            {worst, *np.flatnonzero(reading.misses > TOLERANCE)} if reading.misses[worst] > 0 else ()
+        ):
             limit = reading.limit(period)
             text = f"{network.describe(limit)} is {limit.value:.8g}, and the plan has {reading.actual[period]:.8g}"
             misses.append(Violation(text, float(reading.misses[period])))

@@ -78,7 +78,9 @@ class Terms:
         for feed in self.network.feeds:
             for mixer, limit in mixture_limits(self.network, "share", feed.name):
                 sign = -1.0 if limit.is_lower else 1.0
-                yield Specification(limit, mixer, (self._number[f"share({feed.name})"],), (sign,), -sign * limit.value)
+                yield Specification(
+                    limit, mixer, (self._number[f"share({feed.name})"],), (sign,), -sign * limit.value
+                )
 
     def _reach(self, all_qualities: bool) -> tuple[Vector, Vector, Mask]:
         """The range of each term in each mixer [period, mixer, term], and whether a limit depends on it."""

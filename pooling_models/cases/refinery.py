@@ -17,7 +17,14 @@ _RULES: dict[str, BlendingRule] = {"RVP": VapourPressure(), "sulfur": ByMass()}
 _QUALITIES = [Quality(name, _RULES.get(name, ByVolume()), unit) for name, unit, *_ in ASSAYED + CORRELATED]
 _BLENDERS = [f"Blender {number}" for number in range(1, 5)]
 # The premium share of each product tank's opening stock.
-_PRODUCT_TANKS = {"Regular 1": 0, "Regular 2": 0, "Regular 3": 0, "Midgrade": 0.5, "Premium 1": 1, "Premium 2": 1}
+_PRODUCT_TANKS = {
+    "Regular 1": 0,
+    "Regular 2": 0,
+    "Regular 3": 0,
+    "Midgrade": 0.5,
+    "Premium 1": 1,
+    "Premium 2": 1,
+}
 # Premium share, price in $/bbl, demand at one terminal in kbbl a day, terminals, and tanks it is drawn from.
 _GRADES = {
     "Regular": (0.0, 101.0, 9.0, 7, slice(0, 4)),
@@ -52,10 +59,11 @@ def _rounded(values: Vector) -> tuple[float, ...]:
 def _assays(site: np.random.Generator) -> Vector:
     """[stream, quality]"""
     assayed = np.array([stream.assay for stream in STREAMS], dtype=float)
-    position = dict(zip((name for name, *_ in ASSAYED), (assayed - assayed.min(0)).T / np.ptp(assayed, 0)[:, None], strict=True))
+    scaled = (assayed - assayed.min(0)) / np.ptp(assayed, 0)
+    position = dict(zip((name for name, *_ in ASSAYED), scaled.T, strict=True))
     columns = []
     for _, _, follows, lowest, highest in CORRELATED:
-        scattered = 0.9 * position[follows] + 0.1 * site.random(len(STREAMS))
+        scattered = 0.97 * position[follows] + 0.03 * site.random(len(STREAMS))
         columns.append(lowest + (highest - lowest) * scattered)
     return np.column_stack([assayed, *columns])
 
@@ -72,7 +80,7 @@ def _blended(assays: Vector, volumes: Vector) -> dict[str, float]:
 
 
 def _feeds(assays: Vector, daily: list[np.random.Generator]) -> list[Feed]:
-    # A quality drifts from day to day by 1% of its distance from the nearest end of its range, or so.
+    # A quality drifts from day to day by up to 2% of its distance from the nearer end of its range.
     drift = 0.02 * np.minimum(assays - assays.min(0), assays.max(0) - assays) + 0.001 * np.abs(assays)
     values = np.array([assays + drift * day.uniform(-1, 1, assays.shape) for day in daily])
     made = _DAILY_VOLUME * _recipe(0.33) * np.array([day.uniform(1.0, 1.4, len(STREAMS)) for day in daily])
@@ -116,7 +124,9 @@ def _products(assays: Vector, site: np.random.Generator, daily: list[np.random.G
                 if below and value > below * local:
                     least[name] = float(f"{value - below * local:.4g}")
                 if above:
-                    most[name] = float(f"{min(value + above * local, 100 if name[0] == 'E' else math.inf):.4g}")
+                    most[name] = float(
+                        f"{min(value + above * local, 100 if name[0] == 'E' else math.inf):.4g}"
+                    )
             ordered = demand * np.array([day.uniform(0.8, 1.3) for day in daily])
             prices = (price + site.uniform(-1.5, 1.5)) * np.array([day.normal(1, 0.01) for day in daily])
             limits = (_rounded(0.5 * ordered), _rounded(ordered))

@@ -8,8 +8,9 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from plant_io import suggestion
 from pooling_models.network.data import Network, Pool, Product, Quality, Tank
-from pooling_models.network.errors import NetworkError, Place, suggestion
+from pooling_models.network.errors import NetworkError, Place
 from pooling_models.network.ingredients import Ingredients, graph_of
 from pooling_models.network.rules import TEMPERATURE_SCALES, IndexRule
 from solver_plugin.arrays import Vector
@@ -54,7 +55,9 @@ def network_warnings(network: Network) -> list[str]:
     reached = {node for layer in nx.bfs_layers(graph, origins) for node in layer}
     notes = [f"No feed can reach {mixer.name}." for mixer in network.mixers if mixer.name not in reached]
     ends = {product.name for product in network.products} | set(network.tanks)
-    return notes + [f"No arc leaves {node}." for node in graph if node not in ends and not graph.out_degree(node)]
+    return notes + [
+        f"No arc leaves {node}." for node in graph if node not in ends and not graph.out_degree(node)
+    ]
 
 
 def _fault(place: Place, message: str, period: int | None = None) -> NetworkError:
@@ -80,7 +83,9 @@ def _check_names(network: Network) -> None:
             if not isinstance(node.name, str) or not node.name.strip():
                 raise NetworkError(f"One of the {table} has the name {node.name!r}. A name must be text.")
             if node.name in seen:
-                raise _fault((table, node.name), f"one of the {seen[node.name]} has that name too. Rename one.")
+                raise _fault(
+                    (table, node.name), f"one of the {seen[node.name]} has that name too. Rename one."
+                )
             seen[node.name] = table
     for table, names in (
         ("qualities", [quality.name for quality in network.qualities]),
@@ -128,7 +133,7 @@ def _check_amounts(network: Network, item: object, place: Place, lower: str, upp
 
 def _check_known(name: str, known: Collection[str], noun: str, place: Place) -> None:
     if name not in known:
-        raise _fault(place, f"'{name}' is not a known {noun}. {suggestion(str(name), known)}")
+        raise _fault(place, f"'{name}' is not a known {noun}.{suggestion(name, known)}")
 
 
 def _check_quality_name(network: Network, name: str, place: Place) -> None:
@@ -237,7 +242,9 @@ def _check_rule_values(network: Network, quality: Quality, ingredients: Ingredie
                 limits = network.by_period(getattr(mixer, side).get(name, math.inf))
                 limits = limits[np.isfinite(limits)]
                 if not np.all(np.isfinite(rule.index(limits))):
-                    message = f"the blending rule of {name} is not defined at its {side}. Change or remove it."
+                    message = (
+                        f"the blending rule of {name} is not defined at its {side}. Change or remove it."
+                    )
                     raise _fault((*_place_of(mixer), side, name), message)
                 reach += list(limits)
         if reach and max(reach) - min(reach) > 1e-9 * max(map(abs, reach)):

@@ -22,7 +22,9 @@ def opening_recipes(network: Network) -> dict[str, dict[str, float]]:
     recipes = {}
     for name, tank in network.tanks.items():
         reaching = nx.ancestors(graph, name) & feeds
-        recipes[name] = dict(tank.opening_recipe) or dict.fromkeys(reaching if len(reaching) == 1 else (), 1.0)
+        recipes[name] = dict(tank.opening_recipe) or dict.fromkeys(
+            reaching if len(reaching) == 1 else (), 1.0
+        )
     return recipes
 
 
