@@ -1,0 +1,154 @@
+"""The parts of a flowsheet.
+
+Each part's `origin` says where it was read ("plant.csv, row 7"), for error messages.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal, get_args
+
+FRACTION = "fraction_"  # followed by a component's name, the name of a quantity
+
+Water = Literal["water", "steam", "saturated_water", "saturated_steam", "wet_steam"]
+UnitKind = Literal["node", "mixer", "splitter", "separator", "heater", "cooler", "exchanger", "tank"]
+WATERS: tuple[str, ...] = get_args(Water)
+UNIT_KINDS: tuple[str, ...] = get_args(UnitKind)
+STREAM_QUANTITIES = ("flow", "temperature", "pressure", "vapour_fraction", "split")
+UNIT_QUANTITIES = ("duty", "stock")
+SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0}
+
+
+@dataclass(frozen=True)
+class Meter:
+    """An instrument. Its standard deviation is `sigma` plus `percent` of the reading."""
+
+    tag: str
+    sigma: float = 0.0
+    _: KW_ONLY
+    percent: float = 0.0
+    origin: str = field(default="", compare=False, repr=False)
+
+
+@dataclass(frozen=True, init=False)
+class Quantity:
+    """A flow, temperature or the like: measured by any number of meters, or known exactly as `value`.
+
+    A limit of None is the usual one: zero below for flows, stocks and fractions, and otherwise none.
+    """
+
+    meters: tuple[Meter, ...]
+    value: float | None
+    lower: float | None
+    upper: float | None
+
+    def __init__(
+        self,
+        *meters: Meter,
+        value: float | None = None,
+        lower: float | None = None,
+        upper: float | None = None,
+    ) -> None:
+        self.__dict__.update(meters=meters, value=value, lower=lower, upper=upper)
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """Specific enthalpy as a polynomial in temperature: enthalpy[0] + enthalpy[1] T + ...
+
+    A constant heat capacity c is `Fluid((0, c))`.
+    """
+
+    enthalpy: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A flow from one unit to another. An end of None is the outside.
+
+    `split` is the stream's share of all that leaves its source. `fluid` is a `Fluid`, or a state of
+    water whose enthalpy follows IAPWS-IF97, in degrees Celsius, bar absolute and kJ/kg.
+    """
+
+    name: str
+    source: str | None
+    target: str | None
+    flow: Quantity = Quantity()
+    _: KW_ONLY
+    temperature: Quantity | None = None
+    pressure: Quantity | None = None
+    vapour_fraction: Quantity | None = None
+    split: Quantity | None = None
+    fractions: Mapping[str, Quantity] = field(default_factory=dict)
+    fluid: Fluid | Water | None = None
+    origin: str = field(default="", compare=False, repr=False)
+
+    def quantities(self) -> Iterator[tuple[str, Quantity]]:
+        """The quantities that were given, by name."""
+        for name in STREAM_QUANTITIES:
+            if (quantity := getattr(self, name)) is not None:
+                yield name, quantity
+        for component, quantity in self.fractions.items():
+            yield FRACTION + component, quantity
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Where streams meet. A unit that is only named by its streams is a plain node.
+
+    The outlets of a node, heater, cooler or exchanger side leave at one temperature. Those of a mixer,
+    splitter or tank have one composition too. Those of a separator may differ in both. `duty` is heat
+    added, or for a cooler heat removed. Sides with the same `exchanger` trade heat without loss.
+    """
+
+    name: str
+    kind: UnitKind = "node"
+    _: KW_ONLY
+    exchanger: str | None = None
+    duty: Quantity | None = None
+    stock: Quantity | None = None
+    opening_stock: float | None = None
+    origin: str = field(default="", compare=False, repr=False)
+
+    def quantities(self) -> Iterator[tuple[str, Quantity]]:
+        """The quantities that were given or that the kind implies, by name."""
+        if self.duty is not None or self.exchanger or self.kind in ("heater", "cooler"):
+            yield "duty", self.duty or Quantity()
+        if self.kind == "tank":
+            yield "stock", self.stock or Quantity()
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """The correlation between the errors of two meters in one period."""
+
+    tag: str
+    other_tag: str
+    coefficient: float
+    origin: str = field(default="", compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A further relation between flows: the sum of coefficient times flow equals `total`."""
+
+    name: str
+    coefficients: Mapping[str, float]
+    total: float = 0.0
+    origin: str = field(default="", compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Flowsheet:
+    """A plant. Flows are amounts per `time_unit`, which matters only to tanks.
+
+    `fractions_sum_to` is 1 or 100 when the components make up the whole of every stream.
+    """
+
+    streams: Sequence[Stream]
+    units: Sequence[Unit] = ()
+    _: KW_ONLY
+    correlations: Sequence[Correlation] = ()
+    equations: Sequence[Equation] = ()
+    fractions_sum_to: float | None = None
+    time_unit: str = "hour"
+    name: str = field(default="", compare=False)

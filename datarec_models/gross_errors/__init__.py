@@ -1,0 +1,1 @@
+"""Finding faulty meters, in one period and across many."""

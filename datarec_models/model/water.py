@@ -1,0 +1,65 @@
+"""Water and steam by IAPWS-IF97, in degrees Celsius, bar absolute and kJ/kg.
+
+The functions take numbers or Pyomo expressions. `chemicals` writes the Gibbs energy's derivatives as
+plain arithmetic, so they give Pyomo expressions too, which the solver differentiates exactly.
+"""
+
+from typing import Any
+
+from chemicals import iapws
+
+_ZERO_CELSIUS = 273.15
+_GAS_CONSTANT = iapws.iapws97_R / 1000
+_HOTTEST_LIQUID = 350.0  # where region 1 ends
+# Sensors on saturated lines scatter about the boiling point; IF97 holds a little way beyond it.
+_PHASE_MARGIN = 5.0
+
+
+def liquid_enthalpy(temperature: Any, pressure: Any) -> Any:
+    """Region 1: h = R T* d(gamma)/d(tau), with T* = 1386 K and p* = 165.3 bar."""
+    tau = 1386.0 / (temperature + _ZERO_CELSIUS)
+    return _GAS_CONSTANT * 1386.0 * iapws.iapws97_dG_dtau_region1(tau, pressure / 165.3)
+
+
+def vapour_enthalpy(temperature: Any, pressure: Any) -> Any:
+    """Region 2: the ideal and the residual part, with T* = 540 K and p* = 10 bar."""
+    tau, pi = 540.0 / (temperature + _ZERO_CELSIUS), pressure / 10.0
+    slope = iapws.iapws97_dG0_dtau_region2(tau, pi) + iapws.iapws97_dGr_dtau_region2(tau, pi)
+    return _GAS_CONSTANT * 540.0 * slope
+
+
+def saturation_pressure(temperature: Any) -> Any:
+    """Region 4. `chemicals.Psat_IAPWS` has the same coefficients, but takes numbers only."""
+    kelvin = temperature + _ZERO_CELSIUS
+    theta = kelvin - 0.23855557567849 / (kelvin - 650.17534844798)
+    a = (theta + 1167.0521452767) * theta - 724213.16703206
+    b = (-17.073846940092 * theta + 12020.824702470) * theta - 3232555.0322333
+    c = (14.915108613530 * theta - 4823.2657361591) * theta + 405113.40542057
+    return 10.0 * (2 * c / ((b**2 - 4 * a * c) ** 0.5 - b)) ** 4
+
+
+def saturation_temperature(pressure: float) -> float:
+    return iapws.Tsat_IAPWS(1e5 * min(pressure, saturation_pressure(_HOTTEST_LIQUID))) - _ZERO_CELSIUS
+
+
+def is_saturated(state: str) -> bool:
+    return state not in ("water", "steam")
+
+
+def enthalpy(state: str, temperature: Any, pressure: Any, vapour_fraction: Any = None) -> Any:
+    if state in ("water", "saturated_water"):
+        return liquid_enthalpy(temperature, pressure)
+    vapour = vapour_enthalpy(temperature, pressure)
+    if state == "wet_steam":
+        return vapour_fraction * vapour + (1 - vapour_fraction) * liquid_enthalpy(temperature, pressure)
+    return vapour
+
+
+def is_in_phase(state: str, temperature: float, pressure: float) -> bool:
+    """Whether the formula for this state holds at this point."""
+    border = saturation_temperature(pressure)
+    if state == "water":
+        return temperature <= border + _PHASE_MARGIN
+    if state == "steam" and pressure > saturation_pressure(_HOTTEST_LIQUID):
+        border = iapws.iapws97_boundary_2_3_reverse(1e5 * pressure) - _ZERO_CELSIUS
+    return is_saturated(state) or temperature >= border - _PHASE_MARGIN
