@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-import solver_plugin  # noqa: F401  (registers the solver)
 from datarec_models.flowsheet.layout import Layout
 from datarec_models.flowsheet.parts import Flowsheet, Meter, Quantity, Stream
 from datarec_models.model.least_squares import build_least_squares
 from datarec_models.steam_network import FEED_TEMPERATURES, HEADERS, STREAMS, header_temperatures
 from initialization import initialize
+from solver_plugin import solve_model
 from solver_plugin.arrays import Vector
 
 _NOISE = 0.01  # of the true value, as in the paper
@@ -83,15 +83,10 @@ def started_steam_model(days: int) -> StartedModel:
 
 
 def solve_steam_case(days: int, options: Mapping[str, object] | None = None) -> SteamResult:
-    from pyomo.contrib.solver.common.factory import SolverFactory
-
     started = time.perf_counter()
     model, own_options = started_steam_model(days)
-    results = SolverFactory("ipfilter").solve(
-        model, solver_options=own_options | dict(options or {}), raise_exception_on_nonoptimal_result=False
-    )
+    result = solve_model(model, options=own_options | dict(options or {})).result
     seconds = time.perf_counter() - started
-    result = results.extra_info.result
     imbalance = max(steam_imbalance(model, day) for day in range(days))
     closed = imbalance <= _BALANCE_TOLERANCE
     return SteamResult(
