@@ -12,6 +12,10 @@ class Inertia(Enum):
     SINGULAR = "a zero eigenvalue, or fewer than m negative ones"
 
 
+def new_timings() -> dict[str, float]:
+    return {"analysis": 0.0, "factorization": 0.0, "substitution": 0.0}
+
+
 class KktSolver(Protocol):
     """Solves systems with the matrix
 
@@ -24,6 +28,11 @@ class KktSolver(Protocol):
 
     description: str  # one line for the log: the method in use, and why
     residual: float  # of the last solve: |b - K x| / (min(|x|, 1e6 |b|) + |b|), in the infinity norm
+    seconds: dict[str, float]  # since the last reset, by the phases of `new_timings`
+    flops: float  # of the factorizations since the last reset
+
+    def reset(self) -> None:
+        """Start another solve: forget raised quality and the counters, but keep the orderings."""
 
     def set_matrix(self, hessian: Vector, jacobian: Vector, diagonal: Vector) -> None:
         """Take new finite values. The caller leaves the arrays unchanged until the next call."""

@@ -1,0 +1,1 @@
+"""The general path: a multifrontal LDL' factorization with threshold pivots."""

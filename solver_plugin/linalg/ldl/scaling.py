@@ -1,0 +1,46 @@
+"""Symmetric equilibration, so that the pivot tests compare like with like."""
+
+import math
+
+from solver_plugin.arrays import Indices, Vector
+from solver_plugin.compilation import kernel
+from solver_plugin.linalg.native.pointers import at
+
+_SWEEPS = 3
+
+
+@kernel
+def equilibrate(
+    starts: Indices,
+    entry_rows: Indices,
+    is_constraint: Indices,
+    entries: Vector,
+    diagonal: Vector,
+    scales: Vector,
+    work: Vector,
+) -> None:
+    """Scales that bring the largest entry of each row near one, by Ruiz's iteration.
+
+    That halves the exponent of a row's norm in a sweep. Constraints do not touch each other, so the
+    last sweep can scale them all the way.
+    """
+    rows, values, scale, norms = at(entry_rows, 0), at(entries, 0), at(scales, 0), at(work, 0)
+    for row in range(scales.size):
+        scale[row], norms[row] = 1.0, 0.0
+    for sweep in range(_SWEEPS):
+        for column in range(scales.size):
+            norm, own = norms[column], scale[column]
+            for entry in range(starts[column], starts[column + 1]):
+                row, magnitude = rows[entry], abs(values[entry])
+                norm = max(norm, magnitude * scale[row])
+                norms[row] = max(norms[row], magnitude * own)
+            norms[column] = norm
+        for row in range(scales.size):
+            norm, magnitude = norms[row], abs(diagonal[row])
+            if sweep < _SWEEPS - 1:
+                divisor = math.sqrt(max(norm / scale[row], magnitude))
+            else:
+                divisor = max(norm, math.sqrt(magnitude)) if is_constraint[row] else 0.0
+            if 0.0 < divisor < math.inf:
+                scale[row] = 1.0 / divisor
+            norms[row] = 0.0

@@ -1,0 +1,120 @@
+"""The Newton step by a sparse LDL' factorization of the whole matrix."""
+
+from time import perf_counter
+
+import numpy as np
+
+from solver_plugin.arrays import Indices, Pattern, Vector
+from solver_plugin.compilation import kernel
+from solver_plugin.linalg.ldl.factorization import Factorization
+from solver_plugin.linalg.ldl.front import PREFERRED_THRESHOLD
+from solver_plugin.linalg.ldl.numeric import ScaledMatrix
+from solver_plugin.linalg.ldl.ordering import choose_ordering
+from solver_plugin.linalg.ldl.scaling import equilibrate
+from solver_plugin.linalg.ldl.symbolic import analyse
+from solver_plugin.linalg.protocol import Inertia, new_timings
+from solver_plugin.linalg.refinement import KktMatrix
+
+_THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.4)  # the first is Ipopt's ma27_pivtol; 0.5 is the limit
+_ZERO = 2e-14  # a pivot this small, against the terms that cancelled in it, has two digits at best
+_ZERO_WHEN_SHIFTED = 1e-15  # the dual shift is the last remedy, so any digit will do
+
+
+class LdlSolver:
+    """A `KktSolver` for any pattern. Its primal shift goes on every variable."""
+
+    def __init__(self, hessian_pattern: Pattern, jacobian_pattern: Pattern, threads: int = 1) -> None:
+        started = perf_counter()
+        n, m = jacobian_pattern.column_count, jacobian_pattern.row_count
+        heads = np.concatenate((hessian_pattern.rows(), jacobian_pattern.rows() + n))
+        tails = np.concatenate((hessian_pattern.columns, jacobian_pattern.columns))
+        off_diagonal = heads != tails
+        edges = heads[off_diagonal], tails[off_diagonal]
+        elimination = choose_ordering(*edges, n + m)
+        self._analysis = analysis = analyse(elimination, *edges, np.arange(n + m) >= n)
+        self._factorization = Factorization(analysis, threads)
+
+        # The Hessian's own diagonal is kept after the entries, by variable.
+        self._slots = edges[0].size + heads
+        self._slots[off_diagonal] = analysis.slots
+        self._scaled = ScaledMatrix(np.zeros(edges[0].size + n), np.empty(n + m), np.empty(n + m))
+        self._work = np.empty(n + m)
+        self._matrix = KktMatrix(hessian_pattern, jacobian_pattern)
+        self._matrix.diagonal = np.empty(n)
+        self._diagonal = np.empty(0)
+
+        self.predicted_seconds = 1e-9 * float(analysis.costs.sum())
+        entries = int(elimination.below.sum()) + n + m
+        self.description = f"sparse LDL' of order {n + m:,}, with {entries:,} entries in L before delays"
+        self.reset()
+        self.seconds["analysis"] = perf_counter() - started
+
+    def reset(self) -> None:
+        self._level = 0
+        self.residual = self.flops = 0.0
+        self.seconds = new_timings()
+
+    def set_matrix(self, hessian: Vector, jacobian: Vector, diagonal: Vector) -> None:
+        self._matrix.hessian, self._matrix.jacobian, self._diagonal = hessian, jacobian, diagonal
+        _place_entries(hessian, jacobian, self._slots, self._scaled.entries)
+
+    def factorize(self, primal_shift: float, dual_shift: float) -> Inertia:
+        started = perf_counter()
+        tree, order, scaled = self._analysis.tree, self._analysis.order, self._scaled
+        np.add(self._diagonal, primal_shift, out=self._matrix.diagonal)
+        self._matrix.dual_shift = dual_shift = float(dual_shift)
+        _place_diagonal(order, scaled.entries, self._matrix.diagonal, dual_shift, scaled.diagonal)
+        equilibrate(tree.entry_starts, tree.entry_rows, tree.is_constraint, *scaled, self._work)
+        tolerance = _ZERO_WHEN_SHIFTED if dual_shift else _ZERO
+        inertia = self._factorize(_THRESHOLDS[self._level], tolerance)
+        if inertia is Inertia.SINGULAR and self._factorization.worst_pivot < PREFERRED_THRESHOLD**2:
+            # Growth from a small pivot may have swamped a regular matrix.
+            inertia = self._factorize(PREFERRED_THRESHOLD, tolerance)
+        self.seconds["factorization"] += perf_counter() - started
+        return inertia
+
+    def _factorize(self, threshold: float, tolerance: float) -> Inertia:
+        inertia = self._factorization.factorize(self._scaled, threshold, tolerance)
+        self.flops += self._factorization.flops
+        return inertia
+
+    def solve(self, right_side: Vector, refine: bool = True) -> Vector:
+        started = perf_counter()
+        if right_side.shape != self._work.shape:
+            raise ValueError(f"the right side has shape {right_side.shape}, not {self._work.shape}")
+        right_side = np.ascontiguousarray(right_side, dtype=np.float64)
+        if refine:
+            solution, self.residual = self._matrix.refined_solution(self._substitute, right_side)
+        else:
+            solution = self._substitute(right_side)
+        self.seconds["substitution"] += perf_counter() - started
+        return solution
+
+    def _substitute(self, right_side: Vector) -> Vector:
+        return self._factorization.solve(self._scaled.scales, right_side)
+
+    def increase_quality(self) -> bool:
+        """Raise the threshold far enough to refuse the worst pivot of the last factorization."""
+        for level in range(self._level + 1, len(_THRESHOLDS)):
+            if _THRESHOLDS[level] > self._factorization.worst_pivot:
+                self._level = level
+                return True
+        return False
+
+
+@kernel
+def _place_entries(hessian: Vector, jacobian: Vector, slots: Indices, entries: Vector) -> None:
+    for entry in range(hessian.size):
+        entries[slots[entry]] = hessian[entry]
+    for entry in range(jacobian.size):
+        entries[slots[hessian.size + entry]] = jacobian[entry]
+
+
+@kernel
+def _place_diagonal(
+    order: Indices, entries: Vector, added: Vector, dual_shift: float, diagonal: Vector
+) -> None:
+    n = added.size
+    for place in range(order.size):
+        row = order[place]
+        diagonal[place] = entries[entries.size - n + row] + added[row] if row < n else -dual_shift

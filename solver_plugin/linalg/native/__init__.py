@@ -1,0 +1,1 @@
+"""What the kernels need of the machine: pointers, SIMD registers and BLAS."""
