@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import caching
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
-_OWN_IMPORT = re.compile(rb"^from (solver_plugin[\w.]*) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(rb"^from (solver_plugin[\w.]*) import ([\w, ]*)", re.MULTILINE)
 
 
 @functools.cache
@@ -22,10 +23,11 @@ def _fingerprint(source: Path) -> str:
     """A hash of the file and the files it imports: Numba alone misses a changed callee in another file."""
     text = source.read_bytes()
     digest = hashlib.sha256(text)
-    for module in _OWN_IMPORT.findall(text):
-        imported = _ROOT / (module.decode().replace(".", "/") + ".py")
-        if imported.is_file():
-            digest.update(_fingerprint(imported).encode())
+    for module, names in _OWN_IMPORT.findall(text):
+        stem = module.decode().replace(".", "/")
+        for name in [stem, *(f"{stem}/{name.strip()}" for name in names.decode().split(","))]:
+            if (imported := _ROOT / f"{name}.py").is_file():
+                digest.update(_fingerprint(imported).encode())
     return digest.hexdigest()[:16]
 
 
@@ -63,3 +65,13 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """As `kernel`, but sums may be reordered and fused, so that they vectorize."""
     return _compile_lazily(function, fastmath={"reassoc", "contract"})
+
+
+def lean_kernel(function: Function) -> Function:
+    """As `kernel`, for code that makes no arrays. With no reference counts it compiles and starts sooner."""
+    return _compile_lazily(function, _nrt=False)
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a lean kernel. It has no entry point or cache file: from Python it runs as Python."""
+    return register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)

@@ -1,0 +1,83 @@
+"""A model's constraints and objective as one vector function, evaluated once at each point."""
+
+from functools import cached_property
+
+import numpy as np
+
+from solver_plugin.arrays import Pattern, Vector
+from solver_plugin.autodiff.nonlinear import NonlinearPart
+from solver_plugin.autodiff.polynomial import PolynomialPart
+from solver_plugin.autodiff.sparse import distinct, pattern_of
+from solver_plugin.autodiff.translation import translate
+from solver_plugin.nl.model import NlModel
+
+
+class Functions:
+    """The objective is the last row. The arrays of values and first derivatives are lent, not given."""
+
+    def __init__(self, model: NlModel) -> None:
+        self._variables, rows = model.variable_count, model.constraint_count + 1
+        graph, monomials, roots = translate(model)
+        with np.errstate(all="ignore"):
+            self._polynomial = PolynomialPart(model.linear_terms, monomials, rows, self._variables)
+        has_nodes = graph.operators.size > self._variables + 1
+        self.nonlinear = NonlinearPart(graph, roots, self._variables) if has_nodes else None
+
+        graph_keys = [self.nonlinear.jacobian_keys] if self.nonlinear else []
+        keys = distinct(np.concatenate([*self._polynomial.jacobian_keys, *graph_keys]))
+        self.jacobian_pattern = pattern_of(keys, rows, self._variables)
+        self._polynomial.place_jacobian(keys)
+        self.is_linear = np.ones(rows, dtype=np.bool_)
+        self.is_linear[self._polynomial.quadratic_rows] = False
+        if self.nonlinear:
+            self.nonlinear.place_jacobian(keys)
+            self.is_linear[self.nonlinear.nonlinear_rows] = False
+
+        self._point: bytes | None = None
+        self._x = np.zeros(self._variables)
+        self._values: Vector | None = None
+        self._jacobian: Vector | None = None
+
+    @cached_property
+    def hessian_pattern(self) -> Pattern:
+        """Found on first use: a quasi-Newton run does without it, and it may be too dense to store."""
+        keys = self._polynomial.hessian_keys
+        keys = self.nonlinear.plan_hessian(keys) if self.nonlinear else distinct(keys)
+        self._polynomial.place_hessian(keys)
+        return pattern_of(keys, self._variables, self._variables)
+
+    def values(self, x: Vector) -> Vector:
+        self._move_to(x)
+        if self._values is None:
+            values = self._polynomial.values(self._x)
+            if self.nonlinear:
+                self.nonlinear.add_values(self._x, values)
+            self._values = values
+        return self._values
+
+    def jacobian(self, x: Vector) -> Vector:
+        self._move_to(x)
+        if self._jacobian is None:
+            jacobian = self._polynomial.jacobian(self._x)
+            if self.nonlinear:
+                self.values(x)
+                self.nonlinear.add_jacobian(jacobian)
+            self._jacobian = jacobian
+        return self._jacobian
+
+    def hessian(self, x: Vector, row_weights: Vector) -> Vector:
+        size = self.hessian_pattern.columns.size
+        if self.nonlinear:
+            self.jacobian(x)
+        result = self.nonlinear.hessian(row_weights) if self.nonlinear else np.zeros(size)
+        self._polynomial.add_hessian(row_weights, result)
+        return result
+
+    def _move_to(self, x: Vector) -> None:
+        point = np.asarray(x, dtype=np.float64).tobytes()
+        if point != self._point:
+            if len(point) != self._x.nbytes:
+                raise ValueError(f"x has {np.size(x)} entries, but the model has {self._variables} variables")
+            self._point = self._values = self._jacobian = None
+            self._x[:] = x
+            self._point = point
