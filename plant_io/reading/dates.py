@@ -1,0 +1,121 @@
+"""Dates and times as historians and spreadsheets write them."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone
+from typing import NamedTuple
+
+from plant_io.reading.grid import Cell
+
+_CLOCK = re.compile(
+    r"(?:^|(?<=[ T_:,]))(?P<hour>\d{1,2})"
+    r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,4})? ?(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(\d\d)(\d\d)?(Z?))?")
+_TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
+_FILLERS = re.compile(
+    r"st|nd|rd|th|of|de|at|t|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
+)
+# The starts of month names in English, German, French, Spanish and Dutch.
+_MONTHS = [
+    re.compile(starts)
+    for starts in (
+        *("jan|ene", "feb|fév", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei", "jun|juin"),
+        *("jul|juil", "aug|aoû|ago", "sep", "oct|okt", "nov", "dec|dez|déc|dic"),
+    )
+]
+# Hours ahead of UTC. Only abbreviations with one common meaning in plant data.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_SPREADSHEET_DAYS = (32874, 73051)  # 1990 to 2100
+_UNIX_SECONDS = (631152000, 4102444800)  # likewise
+_CENTURY_PIVOT = 69  # as POSIX strptime reads two-digit years
+_LONGEST = 60
+
+
+class Moment(NamedTuple):
+    """What a text means if the day comes first, and if the month does. None: not a date then."""
+
+    day_first: datetime | None
+    month_first: datetime | None
+
+
+_NO_DATE = Moment(None, None)
+
+
+def parse_moment(text: str) -> Moment:
+    if not 6 <= len(text) <= _LONGEST:
+        return _NO_DATE
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, zone = compact.groups()
+        text = f"{year}-{month}-{day} {hour or '00'}:{minute or '00'}:{second or '00'}{zone or ''}"
+    text = " ".join(text.split())
+    clock = _CLOCK.search(text)
+    orders = _calendar_orders(text[: clock.start()] if clock else text)
+    return Moment(*(_combine(order, clock) for order in orders)) if orders else _NO_DATE
+
+
+def from_serial(number: float) -> datetime | None:
+    """The moment that a spreadsheet's day number, or a count of Unix seconds or milliseconds, stands for."""
+    if _SPREADSHEET_DAYS[0] <= number < _SPREADSHEET_DAYS[1]:
+        return _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86400))
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
+            return datetime.fromtimestamp(seconds, UTC)
+    return None
+
+
+def is_date(cell: Cell) -> bool:
+    return isinstance(cell, datetime) or (isinstance(cell, str) and parse_moment(cell) != _NO_DATE)
+
+
+def _calendar_orders(text: str) -> list[tuple[int, int, int]]:
+    """(year, month, day) with the day first, then with the month first. Empty if the text is no date."""
+    tokens = [token for token in _TOKEN.findall(text.casefold()) if not _FILLERS.fullmatch(token)]
+    digits = [token for token in tokens if token.isascii() and token.isdigit()]
+    if len(tokens) != 3 or len(digits) < 2:
+        return []
+    year_first = len(digits[0]) == 4
+    year_text, *rest = digits if year_first else [digits[-1], *digits[:-1]]
+    if len(year_text) not in (2, 4) or any(len(part) > 2 for part in rest):
+        return []
+    year = int(year_text)
+    if len(year_text) == 2:
+        year += 2000 if year < _CENTURY_PIVOT else 1900
+    if len(rest) == 1:
+        (word,) = (token for token in tokens if token not in digits)
+        months = [number for number, name in enumerate(_MONTHS, start=1) if name.match(word)]
+        return [(year, months[0], int(rest[0]))] * 2 if months else []
+    first, second = map(int, rest)
+    if year_first:
+        return [(year, first, second)] * 2
+    if text.count(".") >= 2 and second <= 12:  # Wherever dates are written with points, the day is first.
+        return [(year, second, first)] * 2
+    return [(year, second, first), (year, first, second)]
+
+
+def _combine(calendar: tuple[int, int, int], clock: re.Match[str] | None) -> datetime | None:
+    try:
+        day = datetime(*calendar)
+        if clock is None:
+            return day
+        hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
+        second = float((clock["second"] or "0").replace(",", "."))
+        if hour > (12 if clock["half"] else 24) or minute > 59 or second >= 61:
+            return None
+        if clock["half"]:
+            hour = hour % 12 + (12 if clock["half"] in "pP" else 0)
+        return day.replace(tzinfo=_zone(clock)) + timedelta(hours=hour, minutes=minute, seconds=second)
+    except (ValueError, KeyError, OverflowError):
+        return None
+
+
+def _zone(clock: re.Match[str]) -> timezone | None:
+    if offset := clock["offset"]:
+        digits = offset[1:].replace(":", "")
+        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        size = timedelta(hours=int(hours), minutes=int(minutes))
+        return timezone(-size if offset[0] == "-" else size)
+    return timezone(timedelta(hours=_ZONES[clock["zone"].upper()])) if clock["zone"] else None

@@ -1,0 +1,85 @@
+"""Where in a grid the header is, and which rows under it only describe the columns."""
+
+import re
+
+from plant_io.reading.dates import is_date
+from plant_io.reading.grid import Cell, cell_text
+from plant_io.reading.names import name_key, split_unit
+from plant_io.reading.numerals import is_number
+
+_SEARCHED_ROWS = 100
+_MOST_DESCRIBING_ROWS = 3
+_ROWS_LOOKED_AHEAD = 20
+_UNIT_WORD = (
+    r"(?:[kmµgns]|mm)?(?:g|t|lbs?|mol|l|m|m[23²³]|ft[3³]|pa|bar[ag]?|wh?|j|btu|cal|gal|bbl|b|scf[dhm]?|bpd)"
+    r"|ton(?:ne)?s?|tp[hd]|[gl]pm|k?pph|psi[ag]?|atm|h|hr|hour|s|sec|min|d|day|yr|(?:deg|°|º) ?[cfk]?|[cfk]"
+    r"|(?:wt|vol|mol|mass)? ?%|pp[mb][wv]?|cst|cp|api|usd|eur|gbp|[$€£]|units?"
+)
+_UNIT = re.compile(rf"[(\[].*[)\]]|(?:{_UNIT_WORD})(?: ?[/*·] ?(?:{_UNIT_WORD})){{0,3}}", re.IGNORECASE)
+_ROW_LABEL = re.compile(r"|-|uom|(?:eng\w*\.? ?)?units?:?|description:?|[(\[].*[)\]]", re.IGNORECASE)
+_STATUS = re.compile(r"#|bad|n/?a\b|nan|null|no data|error|fail|i/o|shutdown|off", re.IGNORECASE)
+
+
+def count_expected(row: list[Cell], expected: frozenset[str]) -> int:
+    """How many of the expected names, given as keys, are in the row."""
+    if not expected:
+        return 0
+    texts = {cell_text(cell) for cell in row}
+    return len(expected & {name_key(name) for text in texts for name in {text, split_unit(text)[0]}})
+
+
+def find_header(rows: list[list[Cell]], expected: frozenset[str]) -> int:
+    """The position of the row with most expected names, or else of the first that is as wide as a table."""
+    sample = rows[:_SEARCHED_ROWS]
+    filled = [len(row) - row.count("") for row in sample]
+    narrowest = min(2, max(filled))
+    best, most = None, 0
+    for position, row in enumerate(sample):
+        found = count_expected(row, expected)
+        # One name beside a value is a line of the title, or a row of a long table.
+        if found > most and filled[position] >= narrowest and (found > 1 or not any(map(_is_datum, row))):
+            best, most = position, found
+    wide = next(
+        position for position, count in enumerate(filled) if count >= max(narrowest, 0.6 * max(filled))
+    )
+    return wide if best is None or (most == 1 and count_expected(sample[wide], expected)) else best
+
+
+def count_describing_rows(rows: list[list[Cell]]) -> int:
+    """How many of these first rows under a header hold units or descriptions in place of data."""
+    count = 0
+    while count < min(_MOST_DESCRIBING_ROWS, len(rows) - 1):
+        if not _describes(rows[count], rows[count + 1 : count + 1 + _ROWS_LOOKED_AHEAD]):
+            break
+        count += 1
+    return count
+
+
+def count_units(row: list[Cell]) -> int:
+    return sum(1 for cell in row if _UNIT.fullmatch(cell_text(cell)))
+
+
+def _describes(row: list[Cell], below: list[list[Cell]]) -> bool:
+    """Only words above numbers can be units: a feed may well be called C, and a quality's unit is data."""
+    if any(map(_is_datum, row)):
+        return False
+    texts = [cell_text(cell) for cell in row]
+    if all(text and not text.strip("-=:+ ") for text in texts):  # a rule under the header
+        return True
+
+    def is_above_data(position: int) -> bool:
+        cells = [other[position] for other in below if position < len(other) and other[position] != ""]
+        return any(map(_is_datum, cells)) and not any(_UNIT.fullmatch(cell_text(cell)) for cell in cells[-1:])
+
+    words = [text for position, text in enumerate(texts) if position and text and is_above_data(position)]
+    if not words or any(_STATUS.match(word) for word in words):
+        return False
+    if _ROW_LABEL.fullmatch(texts[0]) or any(is_date(other[0]) for other in below):
+        return True
+    if all(len(word) == 1 and word.isalpha() for word in words):
+        return False
+    return count_units(list(words)) == len(words) and (count_units(row) >= len(row) - row.count("") - 1)
+
+
+def _is_datum(cell: Cell) -> bool:
+    return cell != "" and (is_number(cell) or is_date(cell))

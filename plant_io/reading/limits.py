@@ -1,0 +1,11 @@
+"""Limits on what is read. A year of hourly readings of 1,000 tags is 9 million cells and about 70 MB."""
+
+FILE_BYTES = 256 * 2**20
+JSON_BYTES = 64 * 2**20
+UNPACKED_BYTES = 512 * 2**20
+WORKBOOK_PARTS = 10_000
+TABLES = 1_000
+ROWS = 5_000_000
+COLUMNS = 100_000
+CELLS = 30_000_000
+JSON_DEPTH = 64

@@ -1,0 +1,67 @@
+"""Numbers as people write them."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from plant_io.reading.grid import Cell
+
+_PLAIN = re.compile(r"[+-]?[0-9]+([.,][0-9]+)?")
+_GROUP_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
+_SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_LONGEST = 400  # the largest double has 309 digits
+
+
+def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
+    # Groups have three digits; in India, all but the last have two.
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{groups}])(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_WITH_POINT, _WITH_COMMA = _pattern(".", ", '"), _pattern(",", ". '")
+_POINT_DIGITS, _COMMA_DIGITS = str.maketrans("", "", ", '"), str.maketrans(",", ".", ". '")
+
+
+class Numeral(NamedTuple):
+    """What a text means if the decimal mark is a point, and if it is a comma. None: not a number then."""
+
+    with_point: float | None
+    with_comma: float | None
+
+
+def parse_numeral(text: str) -> Numeral:
+    if (plain := _PLAIN.fullmatch(text)) and not _GROUP_OR_DECIMAL.fullmatch(text):
+        value = float(text.replace(",", "."))
+        if plain[1] is None:
+            return Numeral(value, value)
+        return Numeral(value, None) if plain[1][0] == "." else Numeral(None, value)
+    if len(text) > _LONGEST:
+        return Numeral(None, None)
+    text = text.translate(_SPELLINGS).removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's negative
+        text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    text = _CURRENCY.sub(lambda match: match[1] or "", text)
+    return Numeral(
+        float(text.translate(_POINT_DIGITS)) if _WITH_POINT.fullmatch(text) else None,
+        float(text.translate(_COMMA_DIGITS)) if _WITH_COMMA.fullmatch(text) else None,
+    )
+
+
+def is_number(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, float | tuple)  # percentages and formulas are tuples
+    return parse_numeral(cell.removesuffix("%").rstrip()) != (None, None)
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The marks that some cell proves to be the decimal one: 0,5 and 1.234,5 do, 1,234 does not."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            with_point, with_comma = parse_numeral(cell.removesuffix("%").rstrip())
+            if (with_point is None) != (with_comma is None):
+                marks.add("," if with_point is None else ".")
+    return marks

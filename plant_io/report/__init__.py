@@ -1,0 +1,1 @@
+"""The pieces of a report: files, a page with charts and a network picture, and the terminal."""

@@ -1,0 +1,95 @@
+"""Workbooks and CSV files in which text stays text: a stream called =SUM(A1) is not a formula."""
+
+import csv
+import datetime
+import io
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from plant_io.report.files import Destination, replacing
+from plant_io.report.values import plain_rows
+
+# Limits of the .xlsx format.
+_SHEET_ROWS = 1_048_575  # under the header
+_CELL_CHARACTERS = 32_767
+_TITLE_CHARACTERS = 31
+_NOT_IN_TITLES = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_SAMPLED_ROWS = 200
+
+
+def write_csv(path: Destination, frame: Any, *, inputs: Iterable[Any] = ()) -> None:
+    """Write a DataFrame without its index. Text that looks like a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for row in [list(frame.columns), *plain_rows(frame)]:
+        writer.writerow(map(_guarded, row))
+    with replacing(path, inputs) as file:
+        # Without the mark, Excel reads the file in the local code page.
+        file.write(text.getvalue().encode("utf-8-sig", errors="replace"))
+
+
+def write_workbook(path: Destination, sheets: Mapping[str, Any], *, inputs: Iterable[Any] = ()) -> None:
+    """Write each DataFrame, without its index, as a sheet. One that is too long goes on in further sheets."""
+    import openpyxl
+
+    with replacing(path, inputs) as file:
+        workbook = openpyxl.Workbook(write_only=True)
+        for name, frame in sheets.items():
+            for first in range(0, max(len(frame), 1), _SHEET_ROWS):
+                sheet = workbook.create_sheet(_title(name, workbook.sheetnames))
+                _fill(sheet, list(frame.columns), plain_rows(frame.iloc[first : first + _SHEET_ROWS]))
+        workbook.save(file)
+
+
+def _guarded(value: Any) -> Any:
+    if value is None or isinstance(value, numbers.Real):
+        return value
+    text = str(value)
+    return "'" + text.lstrip() if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _title(name: str, taken: list[str]) -> str:
+    base = _NOT_IN_XML.sub("", _NOT_IN_TITLES.sub(" ", str(name)))[:_TITLE_CHARACTERS].strip(" '") or "sheet"
+    title, number = base, 1
+    while title.casefold() in map(str.casefold, taken):
+        number += 1
+        title = f"{base[: _TITLE_CHARACTERS - 6]} ({number})"
+    return title
+
+
+def _fill(sheet: Any, header: list[Any], rows: list[list[Any]]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font, PatternFill
+    from openpyxl.utils import get_column_letter
+
+    def as_text(value: Any) -> Any:
+        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value))[:_CELL_CHARACTERS])
+        cell.data_type = "s"
+        if cell.value.startswith(_FORMULA_STARTS):
+            cell.quotePrefix = True  # so that it stays text when it is edited, too
+        return cell
+
+    def stored(value: Any) -> Any:
+        if isinstance(value, float):
+            return value if math.isfinite(value) else as_text(value)
+        is_date = isinstance(value, datetime.date) and getattr(value, "tzinfo", None) is None
+        return value if value is None or isinstance(value, int) or is_date else as_text(value)
+
+    for position, name in enumerate(header):
+        sample = [row[position] for row in rows[:_SAMPLED_ROWS]]
+        longest = max(
+            len(str(value)) for value in [name, *sample] if not isinstance(value, float) or value is name
+        )
+        sheet.column_dimensions[get_column_letter(position + 1)].width = min(max(longest + 3, 12), 70)
+    sheet.freeze_panes = "A2"
+    headings = [as_text(name) for name in header]
+    for cell in headings:
+        cell.font, cell.fill = Font(bold=True), PatternFill("solid", start_color="E8EEF5")
+    sheet.append(headings)
+    for row in rows:
+        sheet.append([stored(value) for value in row])
