@@ -9,9 +9,9 @@ from typing import Any
 
 from pyomo.core import Var
 
+import solver_plugin
 from initialization.parallel.mapping import ordered_map
 from solver_plugin.errors import SolverInputError
-from solver_plugin.pyomo_adapter.engine import solve_model
 from solver_plugin.result import Status
 
 
@@ -58,7 +58,7 @@ def _solve_scenario(
         raise SolverInputError(
             f"build({scenario!r}) gave a {type(model).__name__}. It must return the Pyomo model."
         )
-    solution = solve_model(model, options=options)
+    solution = solver_plugin.solve_model(model, options=options)
     objective, values = (solution.objective, collect(model)) if solution.status.solved else (None, None)
     return ScenarioResult(scenario, solution.status, solution.message, objective, solution.iterations, values)
 

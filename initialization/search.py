@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 from pyomo.core import Constraint, Objective, Suffix
 
+import solver_plugin
 from initialization.parallel.mapping import ordered_map
 from initialization.roles import NamedVariables
 from initialization.two_phase import TwoPhase
 from solver_plugin.arrays import Vector
 from solver_plugin.errors import SolverInputError
-from solver_plugin.pyomo_adapter.engine import solve_model
 from solver_plugin.result import Status
 
 # Without a count, the search ends after this many starts in a row that bring nothing. A basin that one
@@ -132,7 +132,7 @@ class _Runner:
             left = max(self.deadline - time.time(), 1e-3)
             options["max_wall_time"] = min(left, float(options.get("max_wall_time", left)))
         self.phases.load(x)
-        solved = solve_model(self.model, options=options)
+        solved = solver_plugin.solve_model(self.model, options=options)
         objective = solved.objective if solved.status.solved else None
         ending = _Ending(solved.status, solved.message, objective, solved.iterations, solved.superbasics)
         suffixes = [[suffix.get(owner) for owner in self._owners()] for suffix in self._suffixes()]

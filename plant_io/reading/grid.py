@@ -48,7 +48,7 @@ class Grid:
         if rows > limits.ROWS or columns > limits.COLUMNS or cells > limits.CELLS:
             raise InputError(
                 f"{self.source} is larger than the limits of {limits.ROWS:,} rows, "
-                f"{limits.COLUMNS:,} columns and {limits.CELLS:,} cells. Split it, or delete what is not needed."
+                f"{limits.COLUMNS:,} columns and {limits.CELLS:,} cells. Split it, or delete unused parts."
             )
 
 
