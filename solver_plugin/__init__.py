@@ -11,6 +11,9 @@ from solver_plugin.import_hook import after_import
 
 _HOMES = {
     "SolverInputError": "solver_plugin.errors",
+    "alias_ipopt": "solver_plugin.pyomo_adapter.alias",
+    "as_nlp": "solver_plugin.pyomo_adapter.pynumero.as_nlp",
+    "solve_nlp": "solver_plugin.pyomo_adapter.pynumero.solve_nlp",
     "solve_model": "solver_plugin.pyomo_adapter.engine",
 }
 __all__ = sorted(_HOMES)

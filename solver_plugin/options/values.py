@@ -35,6 +35,8 @@ class Option(NamedTuple):
         if isinstance(self.default, str):
             return "a file name"
         above, below = ("above", "below") if declared.strict else ("at least", "at most")
+        if float(f"{declared.upper:g}") < declared.upper:  # the end as it is printed is itself allowed
+            below = "at most"
         ends = [f"{above} {declared.lower:g}"] if math.isfinite(declared.lower) else []
         ends += [f"{below} {declared.upper:g}"] if math.isfinite(declared.upper) else []
         kind = "a whole number" if isinstance(self.default, int) else "a number"

@@ -29,6 +29,7 @@ class Request:
     shown: bool = False  # whether the user sees one of the streams
     callback: Callback | None = None
     writer_options: Mapping[str, Any] = field(default_factory=dict)
+    keeps_files: bool = False
     started: float = field(default_factory=time.perf_counter)
 
     def array_callback(self, translation: Translation) -> Callable[[Iteration, Vector], bool | None] | None:

@@ -91,11 +91,10 @@ class Solver(EngineOwner, SolverBase):
         writer_options.pop("writer_config", None)
         if config.symbolic_solver_labels:
             writer_options["symbolic_solver_labels"] = True
-        streams = [log, *config.tee]
-        request = Request(
-            _settings(model, config), streams, bool(config.tee), config.callback, writer_options
-        )
+        keeps_files = config.working_dir is not None
+        settings, streams = _settings(model, config), [log, *config.tee]
+        request = Request(settings, streams, bool(config.tee), config.callback, writer_options, keeps_files)
         solution = self._engine.solve(model, request)
-        if config.working_dir is not None:
+        if keeps_files:
             kept_files.keep(solution, config.working_dir, log.getvalue(), writer_options)
         return solution

@@ -5,10 +5,15 @@ from pyomo.opt.base.solvers import LegacySolverFactory as ClassicFactory
 
 from solver_plugin.pyomo_adapter.classic import ClassicSolver
 from solver_plugin.pyomo_adapter.new_interface import Solver
+from solver_plugin.pyomo_adapter.persistent.solvers import ClassicPersistentSolver, PersistentSolver
 
-_DESCRIPTION = "ipfilter, a filter line-search interior-point solver"
+DESCRIPTION = "ipfilter, a filter line-search interior-point solver"
 
 
 def register() -> None:
-    NewFactory.register("ipfilter", doc=_DESCRIPTION)(Solver, ClassicSolver)
-    ClassicFactory.register("ipfilter", _DESCRIPTION)(ClassicSolver)
+    for name, new, classic, description in (
+        ("ipfilter", Solver, ClassicSolver, DESCRIPTION),
+        ("ipfilter_persistent", PersistentSolver, ClassicPersistentSolver, f"{DESCRIPTION}, starting warm"),
+    ):
+        NewFactory.register(name, doc=description)(new, classic)
+        ClassicFactory.register(name, description)(classic)

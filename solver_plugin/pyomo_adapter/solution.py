@@ -2,16 +2,23 @@
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Indices, Vector
 from solver_plugin.driver.suffixes import bound_suffixes
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.result import Multipliers, Result, Status
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+    from solver_plugin.pyomo_adapter.analysis.reduced_hessian import ReducedHessian
+    from solver_plugin.pyomo_adapter.analysis.sensitivity import Sensitivity
 
 
 class Positions:
@@ -23,6 +30,10 @@ class Positions:
     @functools.cached_property
     def by_id(self) -> dict[int, int]:
         return {id(component): index for index, component in enumerate(self.components)}
+
+    def of(self, components: Sequence[Any]) -> Indices:
+        """Raises KeyError if one of them is not in the list."""
+        return np.array([self.by_id[id(component)] for component in components], dtype=np.int64)
 
 
 class Values(Mapping[Any, float]):
@@ -51,6 +62,7 @@ class Solution:
     def __init__(self, result: Result, translation: Translation | None) -> None:
         self.result = result
         self.translation = translation  # None when the model was found infeasible as it was written
+        self.superseded = False
         self.status = result.status
         self.message = result.message
         self.objective = result.objective
@@ -102,6 +114,41 @@ class Solution:
                 if suffix.local_name not in filled:
                     filled.add(suffix.local_name)
                     suffix.update(self.suffix_values(suffix.local_name))
+
+    def supersede(self) -> None:
+        """Give up the final factorization, which a persistent solver is about to use again."""
+        self.superseded, self.result.linearization = True, None
+
+    # What follows needs pandas, Matplotlib or SciPy, which a plain solve should not have to import.
+
+    def sensitivity(self, parameters: Any) -> "Sensitivity":
+        """The solution's derivatives with respect to mutable parameters or fixed variables."""
+        from solver_plugin.pyomo_adapter.analysis.sensitivity import Sensitivity
+
+        return Sensitivity(self, parameters)
+
+    def reduced_hessian(self, variables: Any) -> "ReducedHessian":
+        """The curvature of the optimal objective in these independent variables, and its inverse."""
+        from solver_plugin.pyomo_adapter.analysis.reduced_hessian import reduced_hessian
+
+        return reduced_hessian(self, variables)
+
+    def history(self) -> "pandas.DataFrame":
+        """The iteration log as a table."""
+        from solver_plugin.display.history import history_table
+
+        return history_table(self.result)
+
+    def plot(self) -> "Figure":
+        """The objective and the errors by iteration."""
+        from solver_plugin.display.history import convergence_plot
+
+        return convergence_plot(self.result)
+
+    def _repr_html_(self) -> str:
+        from solver_plugin.display.summary import summary_html
+
+        return summary_html(self.result, self.translation.problem if self.translation else None)
 
     def __repr__(self) -> str:
         return f"<Solution: {self.status}, objective {self.objective:.10g}, {self.iterations} iterations>"

@@ -1,0 +1,1 @@
+"""A result as a table, a plot and a notebook's output."""

@@ -1,0 +1,63 @@
+"""A result as HTML, for a notebook."""
+
+from collections.abc import Callable, Sequence
+from html import escape
+
+import numpy as np
+
+from solver_plugin.arrays import Vector
+from solver_plugin.problem import Problem
+from solver_plugin.result import Result
+
+_MOST_ROWS = 12
+_SOLVED_COLOUR, _UNSOLVED_COLOUR = "#1a7f37", "#c2410c"
+_CELL = "padding:2px 12px;text-align:{}"
+
+
+def _row(cells: Sequence[str], tag: str = "td") -> str:
+    sides = ["left", *["right"] * (len(cells) - 1)]
+    inner = (
+        f'<{tag} style="{_CELL.format(side)}">{escape(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=True)
+    )
+    return f"<tr>{''.join(inner)}</tr>"
+
+
+def _table(headings: Sequence[str], name: Callable[[int], str], columns: Sequence[Vector]) -> str:
+    """All rows, or those with the largest multipliers, which are the last column."""
+    count = columns[0].size
+    if count == 0:
+        return ""
+    shown = np.sort(np.argsort(-np.abs(columns[-1]), kind="stable")[:_MOST_ROWS])
+    rows = [
+        _row([name(int(index)), *("" if np.isinf(each[index]) else f"{each[index]:.6g}" for each in columns)])
+        for index in shown
+    ]
+    note = f"<small>The {shown.size} of {count:,} with the largest multipliers.</small>" if shown.size < count else ""
+    return f'<table style="margin:8px 0 0">{_row(headings, "th")}{"".join(rows)}</table>{note}'
+
+
+def summary_html(result: Result, problem: Problem | None) -> str:
+    colour = _SOLVED_COLOUR if result.status.solved else _UNSOLVED_COLOUR
+    parts = [
+        f'<b style="color:{colour}">{result.status.replace("_", " ")}</b>',
+        f'<div style="white-space:pre-wrap">{escape(result.message)}</div>',
+    ]
+    if problem is not None:
+        multipliers = result.multipliers
+        parts[0] += (
+            f" &middot; objective <b>{result.objective:.10g}</b> &middot; {result.iterations} iterations"
+            f" &middot; {result.seconds:.3g} s"
+        )
+        parts += [
+            _table(
+                ("variable", "lower", "value", "upper", "multiplier"),
+                problem.variable_name,
+                (problem.variable_lower, result.x, problem.variable_upper, multipliers.lower + multipliers.upper),
+            ),
+            _table(
+                ("constraint", "lower", "value", "upper", "dual"),
+                problem.constraint_name,
+                (problem.constraint_lower, result.constraint_values, problem.constraint_upper, multipliers.duals),
+            ),
+        ]
+    return f"<div>{''.join(parts)}</div>"

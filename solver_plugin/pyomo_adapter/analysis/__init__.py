@@ -1,0 +1,1 @@
+"""Sensitivities and the reduced Hessian, by Pyomo component."""

@@ -1,0 +1,30 @@
+"""What both analyses begin with."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from solver_plugin.errors import SolverInputError
+from solver_plugin.postoptimal.local_model import LocalModel
+from solver_plugin.pyomo_adapter.solution import Solution
+from solver_plugin.pyomo_adapter.translation import Translation
+
+
+def members(components: Any) -> list[Any]:
+    """The scalar members of a component, or of several, each once."""
+    single = hasattr(components, "is_indexed") or hasattr(components, "ctype")
+    listed = [components] if single or not isinstance(components, Iterable) else list(components)
+    found: dict[int, Any] = {}
+    for component in listed:
+        indexed = hasattr(component, "is_indexed") and component.is_indexed()
+        found.update((id(each), each) for each in (component.values() if indexed else [component]))
+    if not found:
+        raise SolverInputError("Name at least one component.")
+    return list(found.values())
+
+
+def linearize(solution: Solution) -> tuple[Translation, LocalModel]:
+    if solution.superseded:
+        raise SolverInputError("The persistent solver has solved again since. Use its latest solution.")
+    if solution.translation is None:
+        raise SolverInputError(f"This needs an optimum, and the solve ended as {solution.status}.")
+    return solution.translation, LocalModel(solution.translation.problem, solution.result)

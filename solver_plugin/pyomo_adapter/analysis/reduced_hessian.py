@@ -1,0 +1,27 @@
+"""The reduced Hessian as tables."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas
+
+from solver_plugin.errors import SolverInputError
+from solver_plugin.postoptimal.reduced_hessian import inverse_reduced_hessian
+from solver_plugin.pyomo_adapter.analysis.common import linearize, members
+from solver_plugin.pyomo_adapter.solution import Positions, Solution
+
+
+class ReducedHessian(NamedTuple):
+    matrix: pandas.DataFrame
+    inverse: pandas.DataFrame
+
+
+def reduced_hessian(solution: Solution, variables: Any) -> ReducedHessian:
+    _, local = linearize(solution)
+    chosen, columns = members(variables), Positions(solution.variables).by_id
+    for variable in chosen:
+        if id(variable) not in columns:
+            raise SolverInputError(f"{variable} is not one of the solve's variables: it is fixed or unused.")
+    inverse = inverse_reduced_hessian(local, [columns[id(variable)] for variable in chosen])
+    names = [variable.name for variable in chosen]
+    return ReducedHessian(*(pandas.DataFrame(table, names, names) for table in (np.linalg.inv(inverse), inverse)))

@@ -1,0 +1,80 @@
+"""The engine that keeps a model's structure, its ordering and its last solution between solves."""
+
+import dataclasses
+import functools
+from typing import Any
+
+from pyomo.core.base.block import BlockData
+
+from solver_plugin.driver.restated import restate
+from solver_plugin.driver.run import run
+from solver_plugin.options.settings import Settings
+from solver_plugin.pyomo_adapter.engine import Engine, Request
+from solver_plugin.pyomo_adapter.persistent.warm_start import WARM_OPTIONS, WarmStart
+from solver_plugin.pyomo_adapter.persistent.written_model import WrittenModel
+from solver_plugin.pyomo_adapter.solution import Solution
+from solver_plugin.pyomo_adapter.translation import Translation
+from solver_plugin.result import Result, Status
+from solver_plugin.solve import Workspace
+
+# Endings for which a start close to the wrong bounds may be to blame.
+_RETRIED_COLD = (Status.INFEASIBLE, Status.FAILED)
+
+
+class PersistentEngine(Engine):
+    def __init__(self) -> None:
+        super().__init__()
+        self.forget()
+
+    def forget(self) -> None:
+        self._written: WrittenModel | None = None
+        self._warm: WarmStart | None = None
+        self._workspace = Workspace()
+
+    def solve(self, model: Any, request: Request) -> Solution:
+        if self.solution is not None:
+            self.solution.supersede()  # the workspace is about to overwrite its factorization
+        return super().solve(model, request)
+
+    def _translate(self, model: Any, request: Request) -> Translation:
+        written = self._written
+        if written is not None and written.base.model is model and not request.keeps_files:
+            updated = written.update(request.settings.options.relax_integrality)
+            if updated is not None:
+                return updated
+        self._written = None
+        translation = super()._translate(model, request)
+        if isinstance(model, BlockData):  # a kernel model is written anew each time
+            self._written = WrittenModel(translation)
+        return translation
+
+    def _run(self, translation: Translation, request: Request) -> Result:
+        settings, warm = request.settings, self._warm
+        attempt = functools.partial(
+            run,
+            started=request.started,
+            streams=request.streams,
+            callback=request.array_callback(translation),
+            workspace=self._workspace,
+        )
+        if warm is None or warm.model is not translation.model or not _allows_warm_start(settings):
+            result = attempt(translation.problem, settings, translation.suffix)
+        else:
+            result = attempt(
+                restate(translation.problem, start=warm.start(translation)),
+                dataclasses.replace(settings, defaults={**settings.defaults, **WARM_OPTIONS}),
+                functools.partial(warm.suffix, translation),
+            )
+            if result.status in _RETRIED_COLD:
+                spent = result.iterations
+                rest = {"max_iter": max(0, settings.options.max_iter - spent), "file_append": True}
+                retry = dataclasses.replace(settings, given=settings.given | rest, ignored=[])
+                result = attempt(translation.problem, retry, translation.suffix)
+                result.iterations += spent
+        if result.status.solved:
+            self._warm = WarmStart(translation, result)
+        return result
+
+
+def _allows_warm_start(settings: Settings) -> bool:
+    return settings.given.get("warm_start_init_point", True)

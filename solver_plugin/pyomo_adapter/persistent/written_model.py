@@ -1,0 +1,59 @@
+"""A model that was written once, brought up to date by writing only what has changed."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import ConcreteModel, Constraint, Objective, Reference, SOSConstraint
+
+from solver_plugin.driver.patched import DoesNotFit, PatchedProblem
+from solver_plugin.driver.restated import restate
+from solver_plugin.pyomo_adapter.persistent.snapshot import Snapshot
+from solver_plugin.pyomo_adapter.refusals import check_continuous
+from solver_plugin.pyomo_adapter.solution import Positions
+from solver_plugin.pyomo_adapter.translation import Translation, translate
+
+# A replaced row is evaluated twice, so past this share of the rows it pays to write everything.
+_LARGEST_SHARE = 0.5
+
+
+class WrittenModel:
+    def __init__(self, base: Translation) -> None:
+        self.base = base
+        self._snapshot = Snapshot(base.model)
+        self._rows = Positions(base.constraints)
+        self._columns = Positions(base.variables)
+
+    def update(self, relax_integrality: bool) -> Translation | None:
+        """The model as it is now, with the same rows, columns and patterns; None if it no longer has them."""
+        base = self.base
+        rows = self._snapshot.changed_rows()
+        if rows is None or len(rows) > max(1, _LARGEST_SHARE * len(base.constraints)):
+            return None
+        if any(variable.fixed for variable in base.variables):
+            return None
+        if any(True for _ in base.model.component_data_objects(SOSConstraint, active=True)):
+            return None
+        if not relax_integrality:
+            check_continuous(base.variables)
+        patch = translate(self._extract(rows), relax_integrality=relax_integrality)
+        if len(patch.constraints) != len(rows):  # the writer leaves out a row with no finite limit
+            return None
+        try:
+            places, columns = self._rows.of(patch.constraints), self._columns.of(patch.variables)
+            patched = PatchedProblem(base.problem, patch.problem, places, columns)
+        except (KeyError, DoesNotFit):
+            return None
+        # None becomes NaN.
+        table = np.array([(each.value, *each.bounds) for each in base.variables], dtype=float).reshape(-1, 3)
+        start, lower, upper = np.where(np.isnan(table), [0.0, -np.inf, np.inf], table).T.copy()
+        problem = restate(patched, start=start, variable_lower=lower, variable_upper=upper)
+        return dataclasses.replace(base, problem=problem, objectives=patch.objectives, text="")
+
+    def _extract(self, rows: list[Any]) -> Any:
+        """A model that refers to these rows and to the objective, which is cheap enough to write always."""
+        part = ConcreteModel(self.base.model.name)
+        part.rows = Reference(rows, ctype=Constraint)
+        objectives = list(self.base.model.component_data_objects(Objective, active=True))
+        part.objectives = Reference(objectives, ctype=Objective)
+        return part
