@@ -9,7 +9,12 @@ from typing import Any
 import solver_plugin
 from solver_plugin.version import __version__ as __version__
 
-_HOMES = dict.fromkeys(solver_plugin.__all__, "solver_plugin")
+_EXPORTS = {
+    "solver_plugin": solver_plugin.__all__,
+    "plant_io": ["InputError", "TableFormat"],
+    "initialization": ["initialize", "multistart", "open_executor", "solve_scenarios"],
+}
+_HOMES = {name: package for package, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 
 

@@ -27,11 +27,20 @@ def _message(result: Result) -> list[str]:
     return [line for line in text.splitlines() if line.strip() not in ("", "Options")]
 
 
-def format_solution(problem: Problem, result: Result, header_options: Sequence[int] = _USUAL_OPTIONS) -> str:
-    """`header_options` are those of the .nl file's first line, which AMPL expects back."""
+def format_solution(
+    problem: Problem,
+    result: Result,
+    options: Sequence[int] = _USUAL_OPTIONS,
+    bound_tolerance: float | None = None,
+) -> str:
+    """`options` and `bound_tolerance` come from the .nl file's first line, and AMPL expects them back."""
     duals, x = result.multipliers.duals.tolist(), result.x.tolist()
-    lines: list[object] = [*_message(result), "", "Options", len(header_options), *header_options]
-    lines += [len(duals), len(duals), len(x), len(x), *duals, *x, f"objno 0 {SOLVE_CODES[result.status]}"]
+    tolerance = [] if bound_tolerance is None else [bound_tolerance]
+    lines: list[object] = [*_message(result), ""]
+    if options:
+        lines += ["Options", len(options) + 2 * len(tolerance), *options]
+        lines += [len(duals), len(duals), len(x), len(x), *tolerance]
+    lines += [*duals, *x, f"objno 0 {SOLVE_CODES[result.status]}"]
     for name, (indices, values) in bound_suffixes(problem, result).items():
         if indices.size:
             lines += [f"suffix {_REAL_VARIABLE_SUFFIX} {indices.size} {len(name) + 1} 0 0", name]

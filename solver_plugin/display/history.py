@@ -37,10 +37,14 @@ def convergence_plot(result: Result) -> Figure:
     above, below = figure.subplots(2, sharex=True, height_ratios=(2, 3))
     marker = "." if len(table) <= _MOST_MARKED else ""
     above.plot(table.index, table["objective"], color="#333333", marker=marker)
-    above.set(ylabel="objective", title=f"{result.status.replace('_', ' ')} after {result.iterations} iterations")
+    above.set(
+        ylabel="objective", title=f"{result.status.replace('_', ' ')} after {result.iterations} iterations"
+    )
     for column, (label, colour, style) in _ERRORS.items():
         values = table[column].to_numpy(dtype=float)
-        below.plot(table.index, np.where(values > 0.0, values, np.nan), style, c=colour, marker=marker, label=label)
+        below.plot(
+            table.index, np.where(values > 0.0, values, np.nan), style, c=colour, marker=marker, label=label
+        )
     below.set(yscale="log", xlabel="iteration", ylabel="error")
     below.xaxis.set_major_locator(MaxNLocator(integer=True))
     for count, iteration in enumerate(table.index[table["restoration"].to_numpy(dtype=bool)]):

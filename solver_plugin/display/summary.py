@@ -17,7 +17,8 @@ _CELL = "padding:2px 12px;text-align:{}"
 def _row(cells: Sequence[str], tag: str = "td") -> str:
     sides = ["left", *["right"] * (len(cells) - 1)]
     inner = (
-        f'<{tag} style="{_CELL.format(side)}">{escape(cell)}</{tag}>' for cell, side in zip(cells, sides, strict=True)
+        f'<{tag} style="{_CELL.format(side)}">{escape(cell)}</{tag}>'
+        for cell, side in zip(cells, sides, strict=True)
     )
     return f"<tr>{''.join(inner)}</tr>"
 
@@ -32,7 +33,11 @@ def _table(headings: Sequence[str], name: Callable[[int], str], columns: Sequenc
         _row([name(int(index)), *("" if np.isinf(each[index]) else f"{each[index]:.6g}" for each in columns)])
         for index in shown
     ]
-    note = f"<small>The {shown.size} of {count:,} with the largest multipliers.</small>" if shown.size < count else ""
+    note = (
+        f"<small>The {shown.size} of {count:,} with the largest multipliers.</small>"
+        if shown.size < count
+        else ""
+    )
     return f'<table style="margin:8px 0 0">{_row(headings, "th")}{"".join(rows)}</table>{note}'
 
 
@@ -52,12 +57,22 @@ def summary_html(result: Result, problem: Problem | None) -> str:
             _table(
                 ("variable", "lower", "value", "upper", "multiplier"),
                 problem.variable_name,
-                (problem.variable_lower, result.x, problem.variable_upper, multipliers.lower + multipliers.upper),
+                (
+                    problem.variable_lower,
+                    result.x,
+                    problem.variable_upper,
+                    multipliers.lower + multipliers.upper,
+                ),
             ),
             _table(
                 ("constraint", "lower", "value", "upper", "dual"),
                 problem.constraint_name,
-                (problem.constraint_lower, result.constraint_values, problem.constraint_upper, multipliers.duals),
+                (
+                    problem.constraint_lower,
+                    result.constraint_values,
+                    problem.constraint_upper,
+                    multipliers.duals,
+                ),
             ),
         ]
     return f"<div>{''.join(parts)}</div>"

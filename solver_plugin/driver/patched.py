@@ -34,7 +34,11 @@ class PatchedProblem:
     def __init__(self, base: Problem, patch: Problem, rows: Indices, columns: Indices) -> None:
         self._base, self._patch, self._rows, self._columns = base, patch, rows, columns
         self.maximize = patch.maximize
-        self.start, self.variable_lower, self.variable_upper = base.start, base.variable_lower, base.variable_upper
+        self.start, self.variable_lower, self.variable_upper = (
+            base.start,
+            base.variable_lower,
+            base.variable_upper,
+        )
         self.constraint_lower = _replaced(base.constraint_lower, rows, patch.constraint_lower)
         self.constraint_upper = _replaced(base.constraint_upper, rows, patch.constraint_upper)
         self.linear_rows = _replaced(base.linear_rows, rows, patch.linear_rows)

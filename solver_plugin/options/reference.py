@@ -73,6 +73,6 @@ def as_markdown() -> str:
         ),
         synonyms=" ".join(f"`{other}` means `{name}`." for other, name in ipopt_names.SYNONYMS.items()),
         default_only=refused
-        and f"\nThese would change what a result means, so any value but Ipopt's default is an error:\n{refused}.\n",
+        and f"\nThese would change what a result means, so only Ipopt's default is accepted:\n{refused}.\n",
         tuning=undeclared(ipopt_names.TUNING) + ".",
     )

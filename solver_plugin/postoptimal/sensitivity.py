@@ -64,7 +64,9 @@ def lasting_range(local: LocalModel, margin_rates: Vector) -> tuple[float, float
 def _doubt(local: LocalModel, slack_rates: Vector, margin_rates: Vector, noise: float, size: float) -> str:
     weak = local.weak & (np.abs(slack_rates) > noise)
     if weak.any():
-        return f"the solution lies on {local.limit_names(weak)} with a zero multiplier, so it has a kink there"
+        return (
+            f"the solution lies on {local.limit_names(weak)} with a zero multiplier, so it has a kink there"
+        )
     broken = np.flatnonzero(local.equal & (np.abs(slack_rates[0]) > noise))
     if broken.size:
         return f"the equation {local.quantity_name(int(broken[0]))} depends on others and cannot follow it"

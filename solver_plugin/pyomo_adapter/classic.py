@@ -76,7 +76,9 @@ class ClassicSolver(EngineOwner, OptSolver):
                 streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))
             if keepfiles:
                 streams.append(kept_log)
-            request = Request(settings, streams, bool(tee), callback, writer_options, bool(keepfiles or solnfile))
+            request = Request(
+                settings, streams, bool(tee), callback, writer_options, bool(keepfiles or solnfile)
+            )
             solution = self._engine.solve(model, request)
         if keepfiles:
             folder = TempfileManager.tempdir or TempfileManager.new_context().gettempdir()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from pyomo.core.base import Constraint, Objective, SOSConstraint
+from pyomo.core.base import Constraint, Objective
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import ExternalFunctionExpression, identify_mutable_parameters, identify_variables, value
 from pyomo.core.kernel.block import IBlock
@@ -45,7 +45,8 @@ def explain_unwritable(model: Any) -> None:
         if kind.__name__ in _MENDS:
             names = list_names(model.component_objects(kind, active=True))
             raise SolverInputError(
-                f"ipfilter cannot solve a model with {kind.__name__} components: {names}. {_MENDS[kind.__name__]}"
+                f"ipfilter cannot solve a model with {kind.__name__} components: {names}. "
+                + _MENDS[kind.__name__]
             )
     for owner in model.component_data_objects((Objective, Constraint), active=True):
         fixed = [variable for variable in identify_variables(owner.expr) if variable.fixed]
@@ -68,8 +69,8 @@ def _external_calls(expression: Any) -> Iterable[Any]:
             stack.extend(node.args)
 
 
-def check_written(model: Any, written: Any, text: str) -> None:
-    """Refuse what Pyomo's writer lets through. `written` is its NLWriterInfo and `text` its output."""
+def check_written(written: Any) -> None:
+    """Refuse what Pyomo's writer lets through. `written` is its NLWriterInfo."""
     if len(written.objectives) > 1:
         raise SolverInputError(
             f"The model has {len(written.objectives)} active objectives: {list_names(written.objectives)}. "
@@ -79,20 +80,9 @@ def check_written(model: Any, written: Any, text: str) -> None:
         for owner in (*written.objectives, *written.constraints):
             for call in _external_calls(owner.expr):
                 raise SolverInputError(
-                    f"{owner.name} calls the external function {call.getname()}, and ipfilter cannot evaluate "
-                    "external functions. Write it as a Pyomo expression."
+                    f"{owner.name} calls the external function {call.getname()}, and ipfilter cannot "
+                    "evaluate external functions. Write it as a Pyomo expression."
                 )
-    if " sosno\n" in text:
-        names = list_names(model.component_data_objects(SOSConstraint, active=True)) or "suffix sosno"
-        raise SolverInputError(
-            f"ipfilter cannot solve a model with special ordered sets: {names}. "
-            "They need a mixed-integer solver."
-        )
-    if any(hasattr(row, "_complementarity") for row in written.constraints):
-        names = list_names(row for row in written.constraints if hasattr(row, "_complementarity"))
-        raise SolverInputError(
-            f"ipfilter cannot solve complementarity conditions: {names}. {_MENDS['Complementarity']}"
-        )
 
 
 def check_continuous(variables: Iterable[Any]) -> None:

@@ -90,7 +90,7 @@ def translate(
         refusals.explain_unwritable(model)
         raise SolverInputError(f"Pyomo cannot write model {model.name}: {error}") from error
     text = stream.getvalue()
-    refusals.check_written(model, written, text)
+    refusals.check_written(written)
     if not relax_integrality:
         refusals.check_continuous(written.variables)
     try:

@@ -30,7 +30,9 @@ def _fingerprint(translation: Translation, solved: Translation, x: Vector) -> Ve
     point[column_order], probe[column_order] = x, np.cos(np.arange(x.size))
     of_variables = np.array([problem.gradient(point), problem.variable_lower, problem.variable_upper])
     slopes = as_matrix(problem.jacobian_pattern, problem.jacobian(point)) @ probe
-    of_rows = np.array([problem.constraints(point), slopes, problem.constraint_lower, problem.constraint_upper])
+    of_rows = np.array(
+        [problem.constraints(point), slopes, problem.constraint_lower, problem.constraint_upper]
+    )
     parts = (of_variables[:, column_order].ravel(), of_rows[:, row_order].ravel())
     return np.concatenate([[problem.objective(point), problem.maximize], *parts])
 

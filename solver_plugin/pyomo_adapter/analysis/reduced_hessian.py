@@ -24,4 +24,6 @@ def reduced_hessian(solution: Solution, variables: Any) -> ReducedHessian:
             raise SolverInputError(f"{variable} is not one of the solve's variables: it is fixed or unused.")
     inverse = inverse_reduced_hessian(local, [columns[id(variable)] for variable in chosen])
     names = [variable.name for variable in chosen]
-    return ReducedHessian(*(pandas.DataFrame(table, names, names) for table in (np.linalg.inv(inverse), inverse)))
+    return ReducedHessian(
+        *(pandas.DataFrame(table, names, names) for table in (np.linalg.inv(inverse), inverse))
+    )

@@ -24,7 +24,9 @@ def _check_parameter(parameter: Any) -> None:
         if not parameter.fixed:
             raise SolverInputError(f"{parameter.name} is a free variable. Fix it to use it as a parameter.")
     elif not (hasattr(parameter, "is_parameter_type") and parameter.is_parameter_type()):
-        raise SolverInputError(f"{parameter} is not a mutable Param or a fixed Var. Declare it with mutable=True.")
+        raise SolverInputError(
+            f"{parameter} is not a mutable Param or a fixed Var. Declare it with mutable=True."
+        )
     elif parameter.is_constant():
         raise SolverInputError(f"{parameter.name} is not mutable. Declare it with mutable=True.")
 
@@ -41,15 +43,20 @@ class Sensitivity:
         self._values = np.array([value(parameter) for parameter in self.parameters], dtype=float)
         partials = partial_derivatives(self._translation, solution.result, self.parameters)
         self._derivatives = [
-            differentiate(self._local, each, number) for each, number in zip(partials, self._values, strict=True)
+            differentiate(self._local, each, number)
+            for each, number in zip(partials, self._values, strict=True)
         ]
         self._names = [parameter.name for parameter in self.parameters]
-        self._positions = [Positions(each) for each in (self.parameters, solution.variables, solution.constraints)]
+        self._positions = [
+            Positions(each) for each in (self.parameters, solution.variables, solution.constraints)
+        ]
         self.doubts = {
             name: each.doubt for name, each in zip(self._names, self._derivatives, strict=True) if each.doubt
         }
         for name, doubt in self.doubts.items():
-            warnings.warn(f"The sensitivities to {name} do not hold: {doubt}.", ActiveSetWarning, stacklevel=3)
+            warnings.warn(
+                f"The sensitivities to {name} do not hold: {doubt}.", ActiveSetWarning, stacklevel=3
+            )
 
     def _table(self, field: str, components: Sequence[Any]) -> pandas.DataFrame:
         numbers = np.column_stack([getattr(derivative, field) for derivative in self._derivatives])

@@ -46,7 +46,10 @@ class ProblemNlp(NLP):
         self._jacobian_entries = (problem.jacobian_pattern.rows(), problem.jacobian_pattern.columns)
         rows, columns = problem.hessian_pattern.rows(), problem.hessian_pattern.columns
         self._mirrored = rows != columns  # PyNumero wants both triangles
-        self._hessian_entries = (np.append(rows, columns[self._mirrored]), np.append(columns, rows[self._mirrored]))
+        self._hessian_entries = (
+            np.append(rows, columns[self._mirrored]),
+            np.append(columns, rows[self._mirrored]),
+        )
 
     def n_primals(self) -> int:
         return self._problem.start.size
@@ -90,7 +93,11 @@ class ProblemNlp(NLP):
         return -self._sign * self._suffixes("constraint", "dual")
 
     def create_new_vector(self, vector_type: str) -> Vector:
-        sizes = {"primals": self.n_primals(), "constraints": self.n_constraints(), "duals": self.n_constraints()}
+        sizes = {
+            "primals": self.n_primals(),
+            "constraints": self.n_constraints(),
+            "duals": self.n_constraints(),
+        }
         if vector_type not in sizes:
             raise SolverInputError(f"Unknown vector type {vector_type!r}. Use one of {', '.join(sizes)}.")
         return np.zeros(sizes[vector_type])

@@ -31,7 +31,9 @@ class _Layout:
 
     def __init__(self, name: str, matrix: Any, shape: tuple[int, int], lower_only: bool) -> None:
         self._name, self._width, self._lower_only = name, max(shape[1], 1), lower_only
-        self._keys = np.unique(self._entries(matrix)[0]) if matrix is not None else np.zeros(0, dtype=np.int64)
+        self._keys = (
+            np.unique(self._entries(matrix)[0]) if matrix is not None else np.zeros(0, dtype=np.int64)
+        )
         self.pattern = Pattern.from_sorted(self._keys // self._width, self._keys % self._width, *shape)
 
     def _entries(self, matrix: Any) -> tuple[Indices, Vector]:
@@ -59,7 +61,10 @@ class NlpProblem:
         self._nlp, self._last_error = nlp, ""
         self.start = _vector(nlp.init_primals())
         self.variable_lower, self.variable_upper = _vector(nlp.primals_lb()), _vector(nlp.primals_ub())
-        self.constraint_lower, self.constraint_upper = _vector(nlp.constraints_lb()), _vector(nlp.constraints_ub())
+        self.constraint_lower, self.constraint_upper = (
+            _vector(nlp.constraints_lb()),
+            _vector(nlp.constraints_ub()),
+        )
         n, m = self.start.size, self.constraint_lower.size
         self.linear_rows = np.zeros(m, dtype=bool)
         self._point: Vector | None = None
@@ -109,7 +114,9 @@ class NlpProblem:
     def set_duals(self, duals: Vector) -> None:
         self._nlp.set_duals(self._in_form(duals, "duals"))
 
-    def _evaluate(self, x: Vector, evaluate: Callable[[], Any], convert: Callable[[Any], Vector], size: int) -> Vector:
+    def _evaluate(
+        self, x: Vector, evaluate: Callable[[], Any], convert: Callable[[Any], Vector], size: int
+    ) -> Vector:
         try:
             self.move_to(x)
             return convert(evaluate())
