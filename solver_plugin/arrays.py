@@ -26,6 +26,11 @@ class Pattern(NamedTuple):
         """The row of each entry."""
         return np.repeat(np.arange(self.row_count), self.row_starts[1:] - self.row_starts[:-1])
 
+    def padded(self, order: int) -> "Pattern":
+        """A square pattern, extended to this order with empty rows and columns."""
+        tail = np.full(order - self.row_count, self.row_starts[-1])
+        return Pattern(np.concatenate([self.row_starts, tail]), self.columns, order)
+
     def same_as(self, other: "Pattern") -> bool:
         return (
             self.column_count == other.column_count

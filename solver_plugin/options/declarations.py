@@ -48,6 +48,9 @@ class Options:
     mu_init: float = _positive(0.1, "First barrier parameter.")
     bound_push: float = _positive(1e-2, "Least absolute distance from the start to a bound.")
     bound_frac: float = _positive(1e-2, "Least distance from the start to a bound, of the range.", 0.5000001)
+    bound_relax_factor: float = _option(
+        1e-8, "How far the limits of inequalities are widened. Bounds on variables never are.", lower=0.0
+    )
     bound_mult_init_val: float = _positive(1.0, "First bound multipliers, when they are constant.")
     bound_mult_init_method: str = _option(
         "constant", "First bound multipliers: a constant, or mu_init / slack.", choices=("constant", "mu-based")

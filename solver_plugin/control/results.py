@@ -1,0 +1,92 @@
+"""The result of a solve, in the model's own variables, rows and sense."""
+
+import numpy as np
+
+from solver_plugin.arrays import Mask, Vector
+from solver_plugin.diagnosis.advice import describe_failure
+from solver_plugin.diagnosis.infeasibility import describe_conflict
+from solver_plugin.diagnosis.runaway import describe_runaway
+from solver_plugin.diagnosis.wording import listed
+from solver_plugin.control.attempt import Setting
+from solver_plugin.control.campaign import Finding
+from solver_plugin.control.linearization import FinalLinearization
+from solver_plugin.control.redundancy import row_misses
+from solver_plugin.ipm.iterate import Iterate
+from solver_plugin.options.declarations import Options
+from solver_plugin.problem import Problem
+from solver_plugin.result import Multipliers, Result, Status
+from solver_plugin.wrappers.standard_form import StandardForm
+from solver_plugin.wrappers.subproblem import free_variables
+
+
+def result_at(model: Problem, x: Vector, status: Status, message: str) -> Result:
+    """A result with no multipliers."""
+    values = model.constraints(x)
+    zeros = Multipliers(np.zeros_like(values), np.zeros_like(x), np.zeros_like(x))
+    return Result(status, message, float(model.objective(x)), x, zeros, values)
+
+
+def result_of_iterate(form: StandardForm, iterate: Iterate, status: Status, message: str) -> Result:
+    model = form.inner.model
+    result = result_at(model, form.model_x(iterate.point.x), status, message)
+    result.multipliers = form.model_multipliers(iterate.y, iterate.z)
+    _price_fixed_variables(model, result, np.sign(form.scaling.objective))
+    active = int((iterate.z > iterate.point.gaps).any(axis=0).sum())
+    result.superbasics = max(0, iterate.point.x.size - iterate.y.size - active)
+    return result
+
+
+def result_of_finding(setting: Setting, finding: Finding, set_aside: Mask) -> Result:
+    model, attempt, iterate = setting.model, finding.attempt, finding.iterate
+    if finding.status.solved:
+        message = "Optimal solution found."
+        if finding.status is Status.ACCEPTABLE:
+            message = "Solved to the acceptable level. The point meets acceptable_tol, but tol was out of reach."
+        result = result_of_iterate(attempt.form, iterate, finding.status, message)
+        if attempt.exact:
+            result.linearization = FinalLinearization(attempt.form, iterate, attempt.newton.solver, setting.workspace)
+        rows = np.flatnonzero(set_aside)
+        result.dependent_rows = tuple(rows.tolist())
+        if rows.size:
+            names = listed(rows, model.constraint_name)
+            result.message += f" These equations follow from the others, hold, and have zero duals - {names}."
+        return result
+    result = result_at(model, attempt.form.model_x(iterate.point.x), finding.status, "")
+    if finding.status is Status.INFEASIBLE and finding.conflict:
+        result.message = describe_conflict(model, finding.conflict)
+    elif finding.status is Status.UNBOUNDED:
+        result.message = describe_runaway(model, result.x, result.objective)
+    else:
+        misses = row_misses(model, result.x)
+        result.message = describe_failure(model, result.x, misses, finding.ending.value, setting.options)
+    return result
+
+
+def result_without_freedom(model: Problem, options: Options) -> Result:
+    """Every variable is fixed, so the model only has to be checked."""
+    x = model.variable_lower.copy()
+    result = result_at(model, x, Status.OPTIMAL, "Optimal solution found. Every variable is fixed.")
+    misses = row_misses(model, x)
+    missed = np.flatnonzero(misses > min(options.constr_viol_tol, options.acceptable_tol))
+    if not (np.isfinite(result.objective) and np.isfinite(result.constraint_values).all()):
+        result.status = Status.FAILED
+        result.message = f"Every variable is fixed where the model is undefined. {model.explain_undefined(x)}"
+    elif missed.size:
+        names = listed(missed, lambda i: f"{model.constraint_name(i)} (missed by {misses[i]:.6g})")
+        result.status = Status.INFEASIBLE
+        result.message = f"Infeasible, and that is proved. Every variable is fixed, at values that break {names}."
+    else:
+        _price_fixed_variables(model, result, -1.0 if model.maximize else 1.0)
+    return result
+
+
+def _price_fixed_variables(model: Problem, result: Result, sense: float) -> None:
+    """What is left of a fixed variable's stationarity goes to the bound that holds it back."""
+    fixed = ~free_variables(model)
+    if not fixed.any():
+        return
+    pattern, (duals, lower, upper) = model.jacobian_pattern, result.multipliers
+    products = np.nan_to_num(model.jacobian(result.x) * duals[pattern.rows()])
+    rest = np.nan_to_num(model.gradient(result.x)) - np.bincount(pattern.columns, products, result.x.size)
+    lower[fixed] = np.where(sense * rest > 0.0, rest, 0.0)[fixed]
+    upper[fixed] = np.where(sense * rest < 0.0, rest, 0.0)[fixed]

@@ -1,0 +1,1 @@
+"""Endings in the words of the model: what is wrong, and what to do about it."""

@@ -1,0 +1,50 @@
+"""What to try next, when a solve ends with no answer about the model."""
+
+import numpy as np
+
+from solver_plugin.arrays import Vector
+from solver_plugin.diagnosis.wording import listed
+from solver_plugin.options.declarations import Options
+from solver_plugin.problem import Problem
+from solver_plugin.result import Status
+
+HUGE = 1e10
+
+
+def describe_limit(status: Status, options: Options) -> str:
+    if status is Status.INTERRUPTED:
+        return "Interrupted. The values are those of the last iterate, and are not a solution."
+    if status is Status.ITERATION_LIMIT:
+        name, value = "max_iter", float(options.max_iter)
+    elif options.max_cpu_time < options.max_wall_time:
+        name, value = "max_cpu_time", options.max_cpu_time
+    else:
+        name, value = "max_wall_time", options.max_wall_time
+    return (
+        f"Stopped at {name}={value:g}. The values are those of the last iterate, and are not a solution. "
+        "Raise the limit, or start from better values."
+    )
+
+
+def describe_failure(model: Problem, x: Vector, misses: Vector, reason: str, options: Options) -> str:
+    opening = f"No solution was found, since {reason}."
+    if undefined := model.explain_undefined(x):
+        return f"{opening} {undefined} Bound its variables to where it is defined."
+    huge = np.flatnonzero(np.abs(x) > HUGE * np.maximum(1.0, np.abs(model.start)))
+    if huge.size:
+        return f"{opening} Give bounds to {listed(huge, model.variable_name)}, which grew very large."
+    missed = np.argsort(-misses, kind="stable")[: int((misses > options.constr_viol_tol).sum())]
+    if missed.size:
+        names = listed(missed, lambda i: f"{model.constraint_name(i)} (by {misses[i]:.3g})")
+        return f"{opening} The last point misses {names}. Start nearer to meeting them, or check their units."
+    return (
+        f"{opening} The last point is feasible, but not shown to be optimal. Look for a kink (abs, min, max, "
+        "a square root at zero) or poorly scaled units there, or try another start or a larger tol."
+    )
+
+
+def describe_undefined_start(model: Problem, x: Vector) -> str:
+    return (
+        f"The model is undefined at the start, and at every point tried around it. {model.explain_undefined(x)} "
+        "Give starting values or bounds at which it is defined."
+    )

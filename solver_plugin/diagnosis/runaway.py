@@ -1,0 +1,55 @@
+"""Whether iterates that run away show an unbounded model, and which variables they are."""
+
+import numpy as np
+
+from solver_plugin.arrays import Vector
+from solver_plugin.diagnosis.wording import listed
+from solver_plugin.ipm.bound_kernels import fraction_to_boundary
+from solver_plugin.ipm.iterate import Iterate, moved_point
+from solver_plugin.ipm.newton import NewtonSystem
+from solver_plugin.linalg.protocol import Inertia
+from solver_plugin.problem import Problem
+
+PROJECTIONS = 40
+FEASIBLE = 1e-9  # of a row's terms: far out, only a relative violation means anything
+FAR = 1e6  # times a variable's size at the start
+STILL_FAR = 1e-6  # of the distance and of the objective's fall that were reached before the projection
+
+
+def confirm_runaway(newton: NewtonSystem, far: Iterate) -> Iterate | None:
+    """A feasible point about as far out and as low, if there is one.
+
+    Iterates can also run away by giving up feasibility, which says nothing about the model.
+    """
+    iterate: Iterate | None = far
+    for _ in range(PROJECTIONS):
+        if iterate is None:
+            break
+        if (np.abs(iterate.point.constraints) <= FEASIBLE * np.maximum(1.0, iterate.row_terms)).all():
+            distant = np.abs(iterate.point.x).max() >= STILL_FAR * np.abs(far.point.x).max()
+            return iterate if distant and iterate.point.objective <= STILL_FAR * far.point.objective < 0 else None
+        iterate = _towards_feasibility(newton, iterate)
+    return None
+
+
+def _towards_feasibility(newton: NewtonSystem, iterate: Iterate) -> Iterate | None:
+    """The Newton step on the constraints that changes the variables least, relative to their sizes."""
+    point, solver = iterate.point, newton.solver
+    sizes = np.minimum(np.maximum(1.0, np.abs(point.x)), point.gaps.min(axis=0))
+    solver.set_matrix(np.zeros_like(newton.hessian), iterate.jacobian, np.clip(sizes, 1e-50, 1e100) ** -2.0)
+    if not any(solver.factorize(0.0, shift) is Inertia.CORRECT for shift in (0.0, 1e-8)):
+        return None
+    step = solver.solve(np.concatenate([np.zeros_like(point.x), -point.constraints]))[: point.x.size]
+    size = fraction_to_boundary(point.gaps, iterate.z, step, np.zeros_like(iterate.z), 0.99)[0]
+    moved = Iterate(newton.problem, moved_point(newton.problem, point.x, point.gaps, step, size), iterate.y, iterate.z)
+    return moved if moved.point.defined() and moved.defined() else None
+
+
+def describe_runaway(model: Problem, x: Vector, objective: float) -> str:
+    growth = np.abs(x) / np.maximum(1.0, np.abs(model.start))
+    runners = np.argsort(-growth, kind="stable")[: max(1, int((growth > FAR).sum()))]
+    names = listed(runners, lambda j: f"{model.variable_name(j)} (at {x[j]:.3g})")
+    return (
+        f"Unbounded. The objective reached {objective:.3g} at a feasible point, and was still improving. "
+        f"These variables run away - {names}. Bound them, or add the constraint that is missing."
+    )

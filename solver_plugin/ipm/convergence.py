@@ -1,0 +1,137 @@
+"""When a run has converged, diverged or stalled.
+
+The published test (equations 5 and 6) sees the scaled problem only. Scales are fixed at the start, so after
+a steep start it passes points where the model's own gradient is still large. Here the unscaled conditions
+must hold too, each relative to the size of its terms at the current point.
+"""
+
+import math
+
+import numpy as np
+
+from solver_plugin.ipm.iterate import Iterate, Step
+from solver_plugin.ipm.loop import Ending, Outcome
+from solver_plugin.ipm.newton import NewtonSystem
+from solver_plugin.ipm.protocol import Units
+from solver_plugin.ipm.residual_kernels import ROUND_OFF, add_symmetric_product, beyond_round_off, norms
+from solver_plugin.options.declarations import Options
+from solver_plugin.tune import T
+
+# The unscaled, relative errors may be this many times the tolerance: 1e-6 at the default.
+UNSCALED_ALLOWANCE = 100.0
+# Round-off excuses no more than this of the largest term of the Lagrangian's gradient.
+EXCUSABLE_STATIONARITY = 1e-4
+# The first-order gain from doubling one variable may be this many times the tolerance, of the objective.
+ELASTICITY_ALLOWANCE = 1e5
+ACCEPTABLE_ALLOWANCE = 100.0  # on the absolute tolerances, as between Ipopt's two sets
+DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
+TINY_STEPS = 10
+
+
+class Convergence:
+    """Reviews each iterate of one run."""
+
+    def __init__(self, newton: NewtonSystem, units: Units, options: Options, patience: float) -> None:
+        self.acceptable: Iterate | None = None  # the best one so far
+        self.was_feasible = False
+        self._newton, self._units, self._options, self._patience = newton, units, options, patience
+        self._acceptable_error = math.inf
+        self._acceptable_steps = self._diverging_steps = self._tiny_steps = self._idle_steps = 0
+        self._size = 0.0
+        self._least_error = self._least_violation = self._least_objective = math.inf
+
+    def mu_floor(self) -> float:
+        """Low enough that a solution of the barrier problem passes the test, as a rule (equation 7)."""
+        options = self._options
+        unscaled = min(options.compl_inf_tol, max(UNSCALED_ALLOWANCE * options.tol, 1e-4 * self._units.objective))
+        return min(options.tol, options.compl_inf_tol * self._units.objective) / 11
+
+    def review(self, step: Step) -> Outcome | None:
+        iterate, options = step.iterate, self._options
+        feasible = self.feasible(iterate, options.acceptable_tol)
+        self.was_feasible |= feasible
+        if feasible and not iterate.gradient.any() and self.feasible(iterate, options.tol):
+            # Nothing pulls on this point, so zero multipliers are exact, even where no others exist.
+            free = iterate.with_multipliers(self._newton.problem, 0 * iterate.y, 0 * iterate.z)
+            return Outcome(Ending.OPTIMAL, free)
+        strict, loose = self._errors(iterate) if feasible else (math.inf, math.inf)
+        if strict <= options.tol and self.feasible(iterate, options.tol):
+            return Outcome(Ending.OPTIMAL, iterate)
+        if self._long_acceptable(iterate, strict, loose) and self.acceptable:
+            return Outcome(Ending.ACCEPTABLE, self.acceptable)
+        if self._diverging(iterate):
+            return Outcome(Ending.DIVERGING, iterate)
+        return Outcome(Ending.STALLED, iterate) if self._stalled(step) else None
+
+    def feasible(self, iterate: Iterate, tolerance: float) -> bool:
+        if iterate.primal_error > tolerance:
+            return False
+        rows = self._units.rows
+        violation = beyond_round_off(iterate.point.constraints / rows, iterate.row_terms / rows)
+        return violation <= min(self._options.constr_viol_tol, UNSCALED_ALLOWANCE * tolerance)
+
+    def _errors(self, iterate: Iterate) -> tuple[float, float]:
+        """The errors to hold against `tol` and against `acceptable_tol`."""
+        options, units = self._options, self._units
+        scaled_product = iterate.greatest_product / iterate.product_scale
+        if scaled_product > max(options.tol, options.acceptable_tol):
+            return math.inf, math.inf
+        x, unscale = iterate.point.x, units.variables / units.objective
+        residual = np.abs(iterate.stationarity)
+        size = max(1.0, norms(iterate.gradient * unscale)[1], norms((iterate.lagrangian - iterate.gradient) * unscale)[1])
+        excused = np.minimum(self._stationarity_round_off(iterate), EXCUSABLE_STATIONARITY * size / unscale)
+        residual = np.maximum(residual - excused, 0.0)
+        unscaled, product = residual * unscale, iterate.greatest_product / units.objective
+        elasticity = norms(residual * x)[1] / max(units.objective, abs(iterate.point.objective))
+        loose = max(
+            norms(residual)[1] / iterate.dual_scale,
+            scaled_product,
+            max(norms(unscaled)[1], product) / size / UNSCALED_ALLOWANCE,
+            elasticity / ELASTICITY_ALLOWANCE,
+        )
+        if product > ACCEPTABLE_ALLOWANCE * options.compl_inf_tol:
+            return math.inf, math.inf
+        if product > options.compl_inf_tol or norms(unscaled)[1] > options.dual_inf_tol:
+            return math.inf, loose
+        # A large term for one variable must not hide a residual of another.
+        own_size = np.maximum(1.0, iterate.column_terms * unscale)
+        return max(loose, norms(unscaled / own_size)[1] / UNSCALED_ALLOWANCE), loose
+
+    def _stationarity_round_off(self, iterate: Iterate) -> np.ndarray:
+        """From adding up the terms, and from rounding x itself: |H||x|."""
+        pattern, terms = self._newton.problem.hessian_pattern, iterate.column_terms.copy()
+        hessian, x = np.abs(self._newton.hessian), np.abs(iterate.point.x)
+        add_symmetric_product(pattern.row_starts, pattern.columns, hessian, x, terms)
+        return ROUND_OFF * terms
+
+    def _long_acceptable(self, iterate: Iterate, strict: float, loose: float) -> bool:
+        if not loose <= self._options.acceptable_tol:
+            self._acceptable_steps = 0
+            return False
+        error = max(loose, iterate.primal_error)
+        self._acceptable_steps += 1
+        if error < self._acceptable_error:
+            self.acceptable, self._acceptable_error = iterate, error
+        return 0 < self._options.acceptable_iter <= self._acceptable_steps
+
+    def _diverging(self, iterate: Iterate) -> bool:
+        size = norms(iterate.point.x / self._units.variables)[1]
+        limit = self._options.diverging_iterates_tol
+        plunging = iterate.point.objective / self._units.objective < -(limit**2)
+        growing = size > self._size and (size > limit or plunging)
+        self._size = size
+        self._diverging_steps = self._diverging_steps + 1 if growing else 0
+        return self._diverging_steps >= DIVERGING_STEPS or size > limit**2
+
+    def _stalled(self, step: Step) -> bool:
+        """Whether many steps have brought no marked gain in the error, the violation or the objective."""
+        iterate, point = step.iterate, step.iterate.point
+        self._tiny_steps = self._tiny_steps + 1 if step.kind == "t" else 0
+        self._idle_steps += 1
+        if iterate.error() < 0.5 * self._least_error:
+            self._least_error, self._idle_steps = iterate.error(), 0
+        if point.violation < 0.5 * self._least_violation and iterate.primal_error > self._options.acceptable_tol:
+            self._least_violation, self._idle_steps = point.violation, 0
+        if iterate.primal_error <= 1e-4 and point.objective + 0.01 * abs(point.objective) < self._least_objective:
+            self._least_objective, self._idle_steps = point.objective, 0
+        return self._tiny_steps >= TINY_STEPS or self._idle_steps >= self._patience

@@ -1,0 +1,106 @@
+"""Limited-memory BFGS in the compact form of Byrd, Nocedal and Schnabel (Math. Program. 63, 1994).
+
+With the remembered steps S and changes Y of the Lagrangian's gradient as columns,
+
+    B = sigma I - V M^-1 V',   V = [sigma S, Y],   M = [[sigma S'S, L], [L', -D]],
+
+where L and D are the strictly lower triangle and the diagonal of S'Y. Only sigma I enters the sparse
+matrix K; the rest is applied by the Sherman-Morrison-Woodbury formula:
+
+    (K - V M^-1 V')^-1 = K^-1 + K^-1 V (M - V' K^-1 V)^-1 V' K^-1.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from solver_plugin.arrays import Vector
+from solver_plugin.ipm.iterate import Iterate
+from solver_plugin.ipm.newton import NewtonSystem, barrier_diagonal
+from solver_plugin.ipm.protocol import EqualityProblem
+from solver_plugin.linalg.protocol import Inertia, KktSolver
+
+LEAST_CURVATURE = 0.2  # of s'Bs: Powell's damping (Nocedal and Wright, Procedure 18.2)
+SIGMA_RANGE = (1e-8, 1e8)  # Ipopt's limited_memory_init_val_min and _max
+
+
+class LimitedMemorySystem(NewtonSystem):
+    """The Newton system with B in place of the Hessian, on the variables that enter nonlinearly."""
+
+    def __init__(
+        self, problem: EqualityProblem, solver: KktSolver, check_limits: Callable[[], None], history: int
+    ) -> None:
+        super().__init__(problem, solver, check_limits)
+        self._curved = np.flatnonzero(problem.nonlinear_variables)
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=history)
+        self._previous: Iterate | None = None
+        self._sigma = 1.0
+        self._columns = np.zeros((0, self._curved.size))  # V'
+        self._middle = np.zeros((0, 0))
+        self._solved_columns = np.zeros((0, 0))  # (K^-1 V)'
+        self._capacitance_inverse = np.zeros((0, 0))
+
+    def load(self, iterate: Iterate) -> None:
+        if self._previous is not None:
+            before = self._previous.with_multipliers(self.problem, iterate.y, iterate.z)
+            step = (iterate.point.x - before.point.x)[self._curved]
+            self._remember(step, (iterate.lagrangian - before.lagrangian)[self._curved])
+        self._previous = iterate
+        diagonal = barrier_diagonal(iterate)
+        diagonal[self._curved] += self._sigma
+        self.solver.set_matrix(self.hessian, iterate.jacobian, diagonal)
+
+    def solve(self, right_side: Vector, refine: bool = True) -> Vector:
+        solution = self.solver.solve(right_side, refine)
+        if self._pairs:
+            weights = self._capacitance_inverse @ (self._columns @ solution[self._curved])
+            solution += weights @ self._solved_columns
+        return solution
+
+    def product(self, vector: Vector) -> Vector:
+        """B times a vector of the nonlinear variables."""
+        if not self._pairs:
+            return self._sigma * vector
+        return self._sigma * vector - (_inverse(self._middle) @ (self._columns @ vector)) @ self._columns
+
+    def _remember(self, step: Vector, change: Vector) -> None:
+        length = float(np.linalg.norm(step))
+        if not length > 0.0:
+            return
+        step, change = step / length, change / length
+        image = self.product(step)
+        expected, measured = float(step @ image), float(step @ change)
+        if not expected > 0.0:  # round-off has spoilt the memory
+            self._pairs.clear()
+            return
+        if measured <= 1e-8 * np.linalg.norm(change):
+            weight = (1 - LEAST_CURVATURE) * expected / (expected - measured)
+            change = weight * change + (1 - weight) * image
+        self._pairs.append((step, change))
+        self._sigma = float(np.clip(step @ change, *SIGMA_RANGE))
+        steps, changes = (np.array(part) for part in zip(*self._pairs, strict=True))
+        inner = steps @ changes.T
+        below = np.tril(inner, -1)
+        self._columns = np.vstack([self._sigma * steps, changes])
+        self._middle = np.block([[self._sigma * steps @ steps.T, below], [below.T, -np.diag(np.diag(inner))]])
+
+    def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
+        inertia = self.solver.factorize(shift, dual_shift)
+        if inertia is Inertia.CORRECT and self._pairs:
+            order = self.problem.lower.size + self.problem.jacobian_pattern.row_count
+            sides = np.zeros((len(self._columns), order))
+            sides[:, self._curved] = self._columns
+            self._solved_columns = np.array([self.solver.solve(side) for side in sides])
+            capacitance = self._middle - self._columns @ self._solved_columns[:, self._curved].T
+            self._capacitance_inverse = _inverse(capacitance)
+        return inertia
+
+
+def _inverse(matrix: Vector) -> Vector:
+    """Of a small symmetric matrix; zero, which leaves sigma I alone, if it has none."""
+    try:
+        inverse = np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:
+        return np.zeros_like(matrix)
+    return inverse if np.isfinite(inverse).all() else np.zeros_like(matrix)

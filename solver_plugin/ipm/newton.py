@@ -1,0 +1,142 @@
+"""The Newton system of the barrier problem, with the inertia correction of section 3.1."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solver_plugin.arrays import Vector
+from solver_plugin.ipm.bound_kernels import complete_step, fraction_to_boundary, newton_right_side
+from solver_plugin.ipm.iterate import Direction, Iterate
+from solver_plugin.ipm.protocol import EqualityProblem
+from solver_plugin.ipm.residual_kernels import norms
+from solver_plugin.linalg.protocol import Inertia, KktSolver
+from solver_plugin.tune import T
+
+# Algorithm IC.
+FIRST_SHIFT = 1e-4
+LEAST_SHIFT = 1e-20
+GREATEST_SHIFT = 1e40
+FIRST_GROWTH = 100.0
+GROWTH = 8.0
+DECAY = 1 / 3
+DUAL_SHIFT = 1e-8
+DUAL_SHIFT_POWER = 0.25
+# Ipopt's residual_ratio_max and residual_ratio_singular, with room for a residual that stalls near the first.
+GOOD_RESIDUAL = 1e-9
+SINGULAR_RESIDUAL = 1e-5
+# After this many singular matrices in a row, the dual shift is applied without trying to do without.
+DEGENERATE_STREAK = 3
+
+
+class NewtonSystem:
+    """Factorizes the matrix of equation 13 at an iterate, and solves it for directions."""
+
+    def __init__(self, problem: EqualityProblem, solver: KktSolver, check_limits: Callable[[], None]) -> None:
+        self.problem, self.solver = problem, solver
+        self.shift = 0.0
+        self.dual_shift = 0.0
+        self.hessian = np.zeros(problem.hessian_pattern.columns.size)
+        self.no_correction = np.zeros((2, problem.lower.size))
+        self._check_limits = check_limits
+        self._last_shift = 0.0
+        self._shift_grew = False
+        self._singular_streak = 0
+        self._mu = 1.0
+
+    def factorize(self, iterate: Iterate, mu: float, least_shift: float = 0.0) -> bool:
+        """Find shifts that give the matrix the right inertia; False if there are none."""
+        self._mu = mu
+        self.load(iterate)
+        if self._shift_grew and T.skipzero:  # the last matrix needed about that shift, and this one is much like it
+            least_shift = max(least_shift, DECAY * self._last_shift)
+        degenerate = self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % 10 != 0
+        found = self._correct_inertia(least_shift, self._usual_dual_shift() if degenerate else 0.0)
+        self._singular_streak = self._singular_streak + 1 if self.dual_shift else 0
+        return found
+
+    def load(self, iterate: Iterate) -> None:
+        self.hessian = self.problem.hessian(iterate.point.x, 1.0, iterate.y)
+        if not math.isfinite(norms(self.hessian)[0]):
+            # Any Hessian gives a descent direction once it is shifted; only fast convergence needs the true one.
+            self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
+        self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate))
+
+    def solve(self, right_side: Vector, refine: bool = True) -> Vector:
+        return self.solver.solve(right_side, refine)
+
+    def direction(
+        self,
+        iterate: Iterate,
+        mu: float,
+        fraction: float,
+        correction: Vector | None = None,
+        constraints: Vector | None = None,
+        refine: bool = True,
+    ) -> Direction:
+        """The Newton direction towards the point of the central path at mu."""
+        point, count = iterate.point, iterate.point.x.size
+        correction = self.no_correction if correction is None else correction
+        constraints = point.constraints if constraints is None else constraints
+        right_side = np.empty(count + constraints.size)
+        newton_right_side(iterate.lagrangian, constraints, point.gaps, mu, correction, right_side)
+        solution = self._accurate_solution(right_side) if refine else self.solve(right_side, False)
+        step, z_step = solution[:count], np.empty_like(iterate.z)
+        slope = complete_step(step, iterate.gradient, point.gaps, iterate.z, mu, correction, z_step)
+        primal, dual = fraction_to_boundary(point.gaps, iterate.z, step, z_step, fraction)
+        return Direction(step, solution[count:], z_step, mu, correction, slope, primal, dual, fraction)
+
+    def _accurate_solution(self, right_side: Vector) -> Vector:
+        """Where refinement fails, pivot more carefully, and then treat the matrix as singular (section 3.10)."""
+        solution = self.solve(right_side)
+        tried_as_singular = False
+        while not self.solver.residual <= GOOD_RESIDUAL:
+            if self.solver.increase_quality():
+                shifts = self.shift, self.dual_shift
+            elif tried_as_singular or self.solver.residual <= SINGULAR_RESIDUAL:
+                break
+            else:
+                tried_as_singular = True
+                needs_primal = self.dual_shift or not self.problem.jacobian_pattern.row_count
+                shifts = self._next_shift(self.shift) if needs_primal else self.shift, self._usual_dual_shift()
+            if not self._correct_inertia(*shifts):
+                raise ArithmeticError("no shift gives the Newton matrix the right inertia")
+            solution = self.solve(right_side)
+        return solution
+
+    def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
+        return self.solver.factorize(shift, dual_shift)
+
+    def _correct_inertia(self, shift: float, dual_shift: float) -> bool:
+        has_rows = self.problem.jacobian_pattern.row_count > 0
+        self._shift_grew = False
+        while (inertia := self._factorize_shifted(shift, dual_shift)) is not Inertia.CORRECT:
+            self._check_limits()
+            if inertia is Inertia.SINGULAR and has_rows and not dual_shift:
+                dual_shift = self._usual_dual_shift()
+                continue
+            if inertia is Inertia.SINGULAR and has_rows and shift > 0.0:
+                dual_shift = min(10 * dual_shift, 1.0)  # too small to tell from round-off
+            self._shift_grew = shift > 0.0 and self._last_shift > 0.0
+            shift = self._next_shift(shift)
+            if shift > GREATEST_SHIFT:
+                self._last_shift = 0.0
+                return False
+        self.shift, self.dual_shift = shift, dual_shift
+        if shift:
+            self._last_shift = shift
+        return True
+
+    def _next_shift(self, shift: float) -> float:
+        if shift == 0.0:
+            return max(LEAST_SHIFT, DECAY * self._last_shift) if self._last_shift else FIRST_SHIFT
+        return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else T.growth)
+
+    def _usual_dual_shift(self) -> float:
+        return DUAL_SHIFT * self._mu**DUAL_SHIFT_POWER if self.problem.jacobian_pattern.row_count else 0.0
+
+
+def barrier_diagonal(iterate: Iterate) -> Vector:
+    """Sigma of equation 11."""
+    ratios = iterate.z / iterate.point.gaps
+    return ratios[0] + ratios[1]

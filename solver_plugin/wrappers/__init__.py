@@ -1,0 +1,1 @@
+"""Problems made from problems: what stands between a model and the interior-point loop."""

@@ -1,0 +1,62 @@
+"""A model without its fixed variables and without the rows that are set aside."""
+
+import numpy as np
+
+from solver_plugin.arrays import Mask, Vector
+from solver_plugin.problem import Problem
+from solver_plugin.wrappers.patterns import selected
+
+
+def free_variables(problem: Problem) -> Mask:
+    """Those with room for a number strictly between their bounds."""
+    return np.nextafter(problem.variable_lower, np.inf) < problem.variable_upper
+
+
+class Subproblem:
+    """The model's functions on some variables and rows. The other variables stay at their lower bounds."""
+
+    def __init__(self, model: Problem, variables: Mask, rows: Mask) -> None:
+        self.model = model
+        self.variables, self.rows = np.flatnonzero(variables), np.flatnonzero(rows)
+        self.variable_lower, self.variable_upper = model.variable_lower[variables], model.variable_upper[variables]
+        self.constraint_lower, self.constraint_upper = model.constraint_lower[rows], model.constraint_upper[rows]
+        self._resting = model.variable_lower.copy()
+        self._whole = self.variables.size == variables.size and self.rows.size == rows.size
+        self.jacobian_pattern, self.hessian_pattern = model.jacobian_pattern, model.hessian_pattern
+        if not self._whole:
+            self.jacobian_pattern, self._jacobian_entries = selected(model.jacobian_pattern, rows, variables)
+            self.hessian_pattern, self._hessian_entries = selected(model.hessian_pattern, variables, variables)
+
+    def model_x(self, x: Vector) -> Vector:
+        if self._whole:
+            return x
+        whole = self._resting.copy()
+        whole[self.variables] = x
+        return whole
+
+    def model_rows(self, values: Vector) -> Vector:
+        """A value for every row of the model: zero for those left out."""
+        whole = np.zeros(self.model.constraint_lower.size)
+        whole[self.rows] = values
+        return whole
+
+    def objective(self, x: Vector) -> float:
+        return self.model.objective(self.model_x(x))
+
+    def constraints(self, x: Vector) -> Vector:
+        values = self.model.constraints(self.model_x(x))
+        return values if self._whole else values[self.rows]
+
+    def gradient(self, x: Vector) -> Vector:
+        values = self.model.gradient(self.model_x(x))
+        return values if self._whole else values[self.variables]
+
+    def jacobian(self, x: Vector) -> Vector:
+        values = self.model.jacobian(self.model_x(x))
+        return values if self._whole else values[self._jacobian_entries]
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
+        if self._whole:
+            return self.model.hessian(x, objective_weight, row_weights)
+        values = self.model.hessian(self.model_x(x), objective_weight, self.model_rows(row_weights))
+        return values[self._hessian_entries]
