@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
+from solver_plugin.arrays import Vector
 from solver_plugin.diagnosis.advice import describe_limit, describe_undefined_start
 from solver_plugin.diagnosis.infeasibility import describe_crossed_limits
 from solver_plugin.control.attempt import Setting
@@ -50,6 +51,7 @@ def solve(
     evaluations = dict.fromkeys(("objective", "constraints", "gradient", "jacobian", "hessian"), "derivatives")
     model = stopwatch.watching(problem, **evaluations)
     setting = Setting(model, options, scaling, supervisor, workspace or Workspace(), stopwatch)
+    _drop_distant_limits(model, options)
     small = problem.start.size + problem.constraint_lower.size < SMALL_ORDER
 
     supervisor.log.opening(problem)
@@ -61,6 +63,19 @@ def solve(
         result.seconds, result.phase_seconds = time.perf_counter() - started, dict(stopwatch.seconds)
         supervisor.log.closing(problem, result)
     return result
+
+
+def _drop_distant_limits(model: Problem, options: Options) -> None:
+    """Only on the solve's stand-in for the problem: the caller's own arrays stay as they are."""
+
+    def opened(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        return (
+            np.where((lower <= options.nlp_lower_bound_inf) & (lower < upper), -np.inf, lower),
+            np.where((upper >= options.nlp_upper_bound_inf) & (lower < upper), np.inf, upper),
+        )
+
+    model.variable_lower, model.variable_upper = opened(model.variable_lower, model.variable_upper)
+    model.constraint_lower, model.constraint_upper = opened(model.constraint_lower, model.constraint_upper)
 
 
 def _find_result(setting: Setting, multipliers: Multipliers | None) -> Result:

@@ -111,6 +111,8 @@ class Attempt:
         floor = convergence.mu_floor()
         if not start.bound_count:
             barrier = MonotoneBarrier(floor, floor, least=floor)
+        elif options.mu_target:
+            barrier = MonotoneBarrier(max(mu, options.mu_target), options.mu_target, least=options.mu_target)
         else:
             barrier = (AdaptiveBarrier if self.strategy.adaptive else MonotoneBarrier)(mu, floor)
 

@@ -23,7 +23,6 @@ UNSCALED_ALLOWANCE = 100.0
 EXCUSABLE_STATIONARITY = 1e-4
 # The first-order gain from doubling one variable may be this many times the tolerance, of the objective.
 ELASTICITY_ALLOWANCE = 1e5
-ACCEPTABLE_ALLOWANCE = 100.0  # on the absolute tolerances, as between Ipopt's two sets
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
 TINY_STEPS = 10
 
@@ -37,43 +36,46 @@ class Convergence:
         self._newton, self._units, self._options, self._patience = newton, units, options, patience
         self._acceptable_error = math.inf
         self._acceptable_steps = self._diverging_steps = self._tiny_steps = self._idle_steps = 0
-        self._size = 0.0
+        self._size = self._objective = 0.0
         self._least_error = self._least_violation = self._least_objective = math.inf
 
     def mu_floor(self) -> float:
         """Low enough that a solution of the barrier problem passes the test, as a rule (equation 7)."""
         options = self._options
-        unscaled = min(options.compl_inf_tol, max(UNSCALED_ALLOWANCE * options.tol, 1e-4 * self._units.objective))
         return min(options.tol, options.compl_inf_tol * self._units.objective) / 11
 
     def review(self, step: Step) -> Outcome | None:
         iterate, options = step.iterate, self._options
-        feasible = self.feasible(iterate, options.acceptable_tol)
-        self.was_feasible |= feasible
-        if feasible and not iterate.gradient.any() and self.feasible(iterate, options.tol):
+        nearly_feasible = self._feasible(
+            iterate, max(options.tol, options.acceptable_tol), options.acceptable_constr_viol_tol
+        )
+        feasible = nearly_feasible and self._feasible(iterate, options.tol, options.constr_viol_tol)
+        self.was_feasible |= nearly_feasible
+        if feasible and not iterate.gradient.any() and not options.mu_target:
             # Nothing pulls on this point, so zero multipliers are exact, even where no others exist.
             free = iterate.with_multipliers(self._newton.problem, 0 * iterate.y, 0 * iterate.z)
             return Outcome(Ending.OPTIMAL, free)
-        strict, loose = self._errors(iterate) if feasible else (math.inf, math.inf)
-        if strict <= options.tol and self.feasible(iterate, options.tol):
+        strict, loose = self._errors(iterate) if nearly_feasible else (math.inf, math.inf)
+        if strict <= options.tol and feasible:
             return Outcome(Ending.OPTIMAL, iterate)
-        if self._long_acceptable(iterate, strict, loose) and self.acceptable:
+        if self._long_acceptable(iterate, loose) and self.acceptable:
             return Outcome(Ending.ACCEPTABLE, self.acceptable)
         if self._diverging(iterate):
             return Outcome(Ending.DIVERGING, iterate)
         return Outcome(Ending.STALLED, iterate) if self._stalled(step) else None
 
-    def feasible(self, iterate: Iterate, tolerance: float) -> bool:
+    def _feasible(self, iterate: Iterate, tolerance: float, absolute: float) -> bool:
         if iterate.primal_error > tolerance:
             return False
         rows = self._units.rows
         violation = beyond_round_off(iterate.point.constraints / rows, iterate.row_terms / rows)
-        return violation <= min(self._options.constr_viol_tol, UNSCALED_ALLOWANCE * tolerance)
+        return violation <= min(absolute, UNSCALED_ALLOWANCE * tolerance)
 
     def _errors(self, iterate: Iterate) -> tuple[float, float]:
         """The errors to hold against `tol` and against `acceptable_tol`."""
         options, units = self._options, self._units
-        scaled_product = iterate.greatest_product / iterate.product_scale
+        product = iterate.product_error(options.mu_target)
+        scaled_product = product / iterate.product_scale
         if scaled_product > max(options.tol, options.acceptable_tol):
             return math.inf, math.inf
         x, unscale = iterate.point.x, units.variables / units.objective
@@ -81,7 +83,7 @@ class Convergence:
         size = max(1.0, norms(iterate.gradient * unscale)[1], norms((iterate.lagrangian - iterate.gradient) * unscale)[1])
         excused = np.minimum(self._stationarity_round_off(iterate), EXCUSABLE_STATIONARITY * size / unscale)
         residual = np.maximum(residual - excused, 0.0)
-        unscaled, product = residual * unscale, iterate.greatest_product / units.objective
+        unscaled, product = residual * unscale, product / units.objective
         elasticity = norms(residual * x)[1] / max(units.objective, abs(iterate.point.objective))
         loose = max(
             norms(residual)[1] / iterate.dual_scale,
@@ -89,7 +91,7 @@ class Convergence:
             max(norms(unscaled)[1], product) / size / UNSCALED_ALLOWANCE,
             elasticity / ELASTICITY_ALLOWANCE,
         )
-        if product > ACCEPTABLE_ALLOWANCE * options.compl_inf_tol:
+        if product > options.acceptable_compl_inf_tol or norms(unscaled)[1] > options.acceptable_dual_inf_tol:
             return math.inf, math.inf
         if product > options.compl_inf_tol or norms(unscaled)[1] > options.dual_inf_tol:
             return math.inf, loose
@@ -104,8 +106,12 @@ class Convergence:
         add_symmetric_product(pattern.row_starts, pattern.columns, hessian, x, terms)
         return ROUND_OFF * terms
 
-    def _long_acceptable(self, iterate: Iterate, strict: float, loose: float) -> bool:
-        if not loose <= self._options.acceptable_tol:
+    def _long_acceptable(self, iterate: Iterate, loose: float) -> bool:
+        objective, before = iterate.point.objective, self._objective
+        self._objective = objective
+        if not loose <= self._options.acceptable_tol or (
+            abs(objective - before) > self._options.acceptable_obj_change_tol * max(1.0, abs(objective))
+        ):
             self._acceptable_steps = 0
             return False
         error = max(loose, iterate.primal_error)

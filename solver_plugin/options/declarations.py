@@ -34,18 +34,30 @@ class Options:
     compl_inf_tol: float = _positive(1e-4, "Largest unscaled complementarity at an optimum.")
     acceptable_tol: float = _positive(1e-6, "Tolerance on the scaled error of an acceptable point.")
     acceptable_iter: int = _option(15, "Stop after this many acceptable iterates in a row; 0 never.", lower=0)
+    acceptable_constr_viol_tol: float = _positive(1e-2, "constr_viol_tol for an acceptable point.")
+    acceptable_dual_inf_tol: float = _positive(1e10, "dual_inf_tol for an acceptable point.")
+    acceptable_compl_inf_tol: float = _positive(1e-2, "compl_inf_tol for an acceptable point.")
+    acceptable_obj_change_tol: float = _option(
+        1e20, "Largest relative change of the objective in the step to an acceptable point.", lower=0.0
+    )
     max_iter: int = _option(3000, "Most iterations, over all strategies.", lower=0)
     max_wall_time: float = _positive(1e20, "Most seconds on the clock.")
     max_cpu_time: float = _positive(1e20, "Most seconds of processor time.")
     diverging_iterates_tol: float = _positive(1e20, "Size of a variable that counts as running away.")
+    nlp_lower_bound_inf: float = _option(-1e19, "A lower limit at or below this is no limit.")
+    nlp_upper_bound_inf: float = _option(1e19, "An upper limit at or above this is no limit.")
 
     print_level: int = _option(5, "0 is silent, 1 to 4 give the ending, 5 the iterations.", lower=0, upper=12)
     print_frequency_iter: int = _option(1, "Print every so many iterations.", lower=1)
     output_file: str = _option("", "A file that also gets the log.")
+    file_print_level: int = _option(5, "print_level for output_file.", lower=0, upper=12)
+    file_append: bool = _option(False, "Add to output_file instead of replacing it.")
+    print_user_options: bool = _option(False, "List the options that were set.")
     option_file_name: str = _option("", "A file of options, in the form of ipopt.opt.")
 
     mu_strategy: str = _option("adaptive", "Barrier parameter update.", choices=("monotone", "adaptive"))
     mu_init: float = _positive(0.1, "First barrier parameter.")
+    mu_target: float = _option(0.0, "End on the central path at this barrier parameter.", lower=0.0)
     bound_push: float = _positive(1e-2, "Least absolute distance from the start to a bound.")
     bound_frac: float = _positive(1e-2, "Least distance from the start to a bound, of the range.", 0.5000001)
     bound_relax_factor: float = _option(
