@@ -17,9 +17,10 @@ _MARKS = (
 # What other code pages look like when read as Windows-1252: runs of accents (Cyrillic, Greek, Asian),
 # symbols inside words (Central European, DOS, Mac), undefined bytes, and UTF-8 pairs.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}(?![A-Za-z])|[A-Za-z][¡-¬¯±³¶¸¹¼-¿‚„…†‡‰ˆ‹›˜™”][a-z]"
+    r"[¡-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}(?![A-Za-z])|[A-Za-z][¡-¬¯±³¶¸¹¼-¿‚„…†‡‰ˆ‹›˜™”][a-z]"
     r"|[a-z][ŽŠŸŒ‚]|[\ufffdƒ]|[ÂÃ][\xa1-\xbf]"
 )
+_PASTED = re.compile(r"^```\w*(?=\r?$)|\x1b\[[0-9;]*m", re.MULTILINE)
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -56,7 +57,8 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z
     if _BINARY.search(text):
         raise _not_text(source)
-    return text
+    # What comes along with text that is pasted from a chat or a terminal. Line numbers stay as they are.
+    return _PASTED.sub("", text) if "```" in text or "\x1b" in text else text
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from plant_io.errors import InputError
+from plant_io.reading.footer import count_footer_rows
 from plant_io.reading.grid import Cell, Grid, cell_text, column_letters, shortened
 from plant_io.reading.header import count_describing_rows, count_units
 from plant_io.reading.names import split_unit
@@ -27,6 +28,7 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
     # Exports that were joined end to end repeat their header.
     preamble = grid.rows[header_position : first + described]
     kept = [row for row in range(first + described, len(grid.rows)) if grid.rows[row] not in preamble]
+    del kept[len(kept) - count_footer_rows([grid.rows[row] for row in kept]) :]
     rows, row_numbers = [grid.rows[row] for row in kept], [grid.row_numbers[row] for row in kept]
     width = len(header)
     grid.check_size(len(rows), width, len(rows) * width)

@@ -1,15 +1,18 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import filterfalse
 from typing import NamedTuple
+from unicodedata import normalize
 
 from plant_io.reading.grid import Cell
 
 _PLAIN = re.compile(r"[+-]?[0-9]+([.,][0-9]+)?")
+_PLAIN_WITH = {mark: re.compile(rf"-?[0-9]{{1,300}}(?:[{mark}][0-9]+)?") for mark in ".,"}
 _GROUP_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
-_SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_SPELLINGS = str.maketrans("\u2212\u2013\u2019", "--'")
 _LONGEST = 400  # the largest double has 309 digits
 
 
@@ -38,6 +41,9 @@ def parse_numeral(text: str) -> Numeral:
         return Numeral(value, None) if plain[1][0] == "." else Numeral(None, value)
     if len(text) > _LONGEST:
         return Numeral(None, None)
+    if not text.isascii():
+        # Full-width digits and narrow spaces become plain ones. Superscripts do not: 10² is not 102.
+        text = "".join(c if c.isdigit() and not c.isdecimal() else normalize("NFKC", c) for c in text)
     text = text.translate(_SPELLINGS).removeprefix("'")
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1].strip()
@@ -50,6 +56,15 @@ def parse_numeral(text: str) -> Numeral:
     )
 
 
+def plain_values(cells: Sequence[Cell], mark: str) -> list[float | None]:
+    """The fast path of a long column: numbers with this decimal mark and nothing else. Others give None."""
+    is_plain = _PLAIN_WITH[mark].fullmatch
+    return [
+        (float(cell.replace(",", ".")) if is_plain(cell) else None) if isinstance(cell, str) else None
+        for cell in cells
+    ]
+
+
 def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, float | tuple)  # percentages and formulas are tuples
@@ -59,9 +74,12 @@ def is_number(cell: Cell) -> bool:
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The marks that some cell proves to be the decimal one: 0,5 and 1.234,5 do, 1,234 does not."""
     marks = set()
-    for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            with_point, with_comma = parse_numeral(cell.removesuffix("%").rstrip())
-            if (with_point is None) != (with_comma is None):
-                marks.add("," if with_point is None else ".")
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    while texts:
+        with_point, with_comma = parse_numeral(texts.pop().removesuffix("%").rstrip())
+        if (with_point is None) != (with_comma is None):
+            mark = "," if with_point is None else "."
+            if mark not in marks:
+                marks.add(mark)
+                texts = list(filterfalse(_PLAIN_WITH[mark].fullmatch, texts))  # they have nothing to add
     return marks

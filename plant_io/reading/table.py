@@ -16,7 +16,7 @@ from plant_io.reading.dates import Moment, from_serial, parse_moment
 from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
 from plant_io.reading.layout import Layout
 from plant_io.reading.names import name_key, split_unit
-from plant_io.reading.numerals import decimal_marks, parse_numeral
+from plant_io.reading.numerals import decimal_marks, parse_numeral, plain_values
 from plant_io.reading.table_format import TableFormat
 
 Default = TypeVar("Default")
@@ -81,14 +81,15 @@ class Table:
     def readings(self, column: str) -> tuple[NDArray[np.float64], dict[int, str]]:
         """The numbers, with NaN in every other cell; and by row index, the words found in place of one."""
         position = self._required_position(column)
-        values, words = [], {}
-        for index, cell in enumerate(self._layout.cells[position]):
-            value = self._number(cell, index, position)
-            if value is None or not math.isfinite(value):
-                value = math.nan
-                if cell != "":
-                    words[index] = self._text(index, position)
-            values.append(value)
+        cells, words = self._layout.cells[position], {}
+        mark = self._decimal_mark(position, has_point=True)
+        values = plain_values(cells, mark) if mark else [None] * len(cells)
+        for index in [index for index, value in enumerate(values) if value is None]:
+            value = self._number(cells[index], index, position)
+            if value is not None and math.isfinite(value):
+                values[index] = value
+            elif cells[index] != "":
+                words[index] = self._text(index, position)
         return np.array(values, dtype=float), words
 
     def times(self, column: str) -> list[datetime | None]:
@@ -166,7 +167,7 @@ class Table:
         with_point, with_comma = parse_numeral(cell)
         if with_point is None or with_comma is None or with_point == with_comma:
             return with_comma if with_point is None else with_point
-        mark = self._format.decimal or self._decimal_mark(position, "." in cell)
+        mark = self._decimal_mark(position, "." in cell)
         if mark is None:
             message = (
                 f"{cell!r} may be {cell_text(with_point)} or {cell_text(with_comma)}. Name the decimal mark "
@@ -177,6 +178,8 @@ class Table:
 
     def _decimal_mark(self, position: int, has_point: bool) -> str | None:
         """The mark that the column's other numbers prove, or else the table's; None if in doubt."""
+        if self._format.decimal:
+            return self._format.decimal
         if position not in self._column_marks:
             self._column_marks[position] = decimal_marks(self._layout.cells[position])
         marks = self._column_marks[position] or self._table_marks

@@ -29,6 +29,9 @@ def read(tmp_path):
         *(CLEAN.replace(",", mark) for mark in (";", "\t", "|", " , ")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",,\n", "\n,,\n")),
         CLEAN + "\x1a",
+        CLEAN + "Total,-9.5,1200\n",
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("6.5", "６．５"),
         CLEAN.replace("è", "e\u0300"),
         CLEAN.replace("B,-16,", "B,-16"),
         "sep=;\n" + CLEAN.replace(",", ";"),
@@ -77,6 +80,11 @@ def test_descriptions_and_units_under_the_header_are_taken_off(read):
     )
     assert table.times(table.columns[0]) == [datetime(2024, 1, 1)]
     assert (table.units["F1"], table.units["T1"]) == ("t/h", "°C")
+
+
+def test_a_footer_is_dropped_but_a_feed_called_total_is_not(read):
+    assert len(read("time,F\n2024-01-01,1\n2024-01-02,2\nAverage,1.5\nTotal,3\n")) == 2
+    assert read(CLEAN + "Total,7,100\n").texts("feed")[-1] == "Total"
 
 
 def test_status_words_are_reported_and_never_zero(read):
@@ -164,7 +172,8 @@ def test_the_order_of_day_and_month_is_proved_or_asked_for(read):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Бензин", "cp1251"), ("Przepływ", "cp1250"), ("Café", "mac-roman")]
+    ("name", "encoding"),
+    [("Бензин", "cp1251"), ("Przepływ", "cp1250"), ("Café", "mac-roman"), ("비냥묍", "cp949")],
 )
 def test_another_code_page_is_asked_for(read, name, encoding):
     content = f"feed,cost\n{name},1\n".encode(encoding)
