@@ -174,7 +174,10 @@ def scan_segments(stream: Stream, records: Records, sizes: Sizes, known: Mask, l
     end_line(stream)
     while stream.state[POSITION] < len(stream.data) and stream.state[FAULT] == 0:
         letter = read_letter(stream)
-        if letters[letter]:
+        if letter == _COLUMN_COUNTS and sizes.variables == 0 and not stream.binary:
+            skip_name(stream)  # Pyomo writes the count -1
+            end_line(stream)
+        elif letters[letter]:
             _scan_segment(stream, records, letter, sizes, known)
         elif letter == _FUNCTION:
             fail(stream, fields.FUNCTION, 0)
