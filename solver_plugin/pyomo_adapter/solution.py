@@ -62,7 +62,6 @@ class Solution:
     def __init__(self, result: Result, translation: Translation | None) -> None:
         self.result = result
         self.translation = translation  # None when the model was found infeasible as it was written
-        self.superseded = False
         self.status = result.status
         self.message = result.message
         self.objective = result.objective
@@ -114,10 +113,6 @@ class Solution:
                 if suffix.local_name not in filled:
                     filled.add(suffix.local_name)
                     suffix.update(self.suffix_values(suffix.local_name))
-
-    def supersede(self) -> None:
-        """Give up the final factorization, which a persistent solver is about to use again."""
-        self.superseded, self.result.linearization = True, None
 
     # What follows needs pandas, Matplotlib or SciPy, which a plain solve should not have to import.
 

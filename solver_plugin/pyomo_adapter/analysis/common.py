@@ -23,8 +23,6 @@ def members(components: Any) -> list[Any]:
 
 
 def linearize(solution: Solution) -> tuple[Translation, LocalModel]:
-    if solution.superseded:
-        raise SolverInputError("The persistent solver has solved again since. Use its latest solution.")
     if solution.translation is None:
         raise SolverInputError(f"This needs an optimum, and the solve ended as {solution.status}.")
     return solution.translation, LocalModel(solution.translation.problem, solution.result)

@@ -76,7 +76,7 @@ class Sensitivity:
 
     @property
     def summary(self) -> pandas.DataFrame:
-        """For each parameter: the objective's derivative, and the values between which the active set lasts."""
+        """By parameter: the objective's derivative, and the values between which the active set lasts."""
         rows = []
         for number, derivative in zip(self._values, self._derivatives, strict=True):
             down, up = (0.0, 0.0) if derivative.doubt else lasting_range(self._local, derivative.margin_rates)

@@ -12,7 +12,6 @@ from solver_plugin.options.settings import Settings
 from solver_plugin.pyomo_adapter.engine import Engine, Request
 from solver_plugin.pyomo_adapter.persistent.warm_start import WARM_OPTIONS, WarmStart
 from solver_plugin.pyomo_adapter.persistent.written_model import WrittenModel
-from solver_plugin.pyomo_adapter.solution import Solution
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.result import Result, Status
 from solver_plugin.solve import Workspace
@@ -30,11 +29,6 @@ class PersistentEngine(Engine):
         self._written: WrittenModel | None = None
         self._warm: WarmStart | None = None
         self._workspace = Workspace()
-
-    def solve(self, model: Any, request: Request) -> Solution:
-        if self.solution is not None:
-            self.solution.supersede()  # the workspace is about to overwrite its factorization
-        return super().solve(model, request)
 
     def _translate(self, model: Any, request: Request) -> Translation:
         written = self._written

@@ -89,7 +89,8 @@ class NlpProblem:
             except _UNDEFINED as error:
                 self._last_error = str(error)
         raise SolverInputError(
-            f"The NLP's derivatives are undefined at its start, so their structure is unknown. {self._last_error}"
+            "The NLP's derivatives are undefined at its start, so their structure is unknown. "
+            + self._last_error
         )
 
     def _hessian_if_any(self) -> Any:
