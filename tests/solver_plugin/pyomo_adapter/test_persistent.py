@@ -11,7 +11,8 @@ from solver_plugin import SolverInputError, solve_model
 
 def build():
     m = pe.ConcreteModel()
-    for name, number in dict(price=1, rate=2, supply=4, cap=3, switch=0, curvature=1, power=2).items():
+    numbers = {"price": 1, "rate": 2, "supply": 4, "cap": 3, "switch": 0, "curvature": 1, "power": 2}
+    for name, number in numbers.items():
         m.add_component(name, pe.Param(initialize=number, mutable=True))
     m.x = pe.Var(range(6), bounds=(-9, 9), initialize=0.1)
     m.spare, m.feed = pe.Var(bounds=(1, 2)), pe.Var(bounds=(0, 5))
