@@ -45,16 +45,14 @@ def open_log(settings: Settings, streams: Sequence[TextIO]) -> Iterator[Log]:
     levels = [(stream, options.print_level) for stream in streams]
     with ExitStack() as stack:
         if options.output_file:
-            file = stack.enter_context(
-                _open_file(options.output_file, settings.given.get("file_append", False))
-            )
-            levels.append((file, settings.given.get("file_print_level", _ITERATION_LEVEL)))
+            file = stack.enter_context(_open_file(options.output_file, options.file_append))
+            levels.append((file, options.file_print_level))
         log = Log(levels)
         if settings.file:
             log.write(f"Using the options file {settings.file}.")
         if settings.notice:
             log.write(settings.notice)
-        if settings.given.get("print_user_options"):
+        if options.print_user_options:
             for name, value in settings.given.items():
                 log.write(f"{name} = {spell(value)}")
         yield log

@@ -9,17 +9,6 @@ SYNONYMS = {"maxit": "max_iter", "outlev": "print_level"}
 # Choices of Ipopt's that only tune it, and our nearest one.
 NEAREST_CHOICES = {("nlp_scaling_method", "equilibration-based"): "gradient-based"}
 
-# These would change what a result means, so only Ipopt's default is taken.
-DEFAULT_ONLY = {
-    "acceptable_compl_inf_tol": 1e-2,
-    "acceptable_constr_viol_tol": 1e-2,
-    "acceptable_dual_inf_tol": 1e10,
-    "acceptable_obj_change_tol": 1e20,
-    "mu_target": 0.0,
-    "nlp_lower_bound_inf": -1e19,
-    "nlp_upper_bound_inf": 1e19,
-}
-
 # The linear solvers' options, and those set for the restoration phase alone.
 _TUNING_PREFIXES = (
     *("ma27_", "ma28_", "ma57_", "ma77_", "ma86_", "ma97_"),
@@ -29,14 +18,14 @@ _TUNING_NAMES = """
     accept_after_max_steps accept_every_trial_step adaptive_mu_globalization adaptive_mu_kkt_norm_type
     adaptive_mu_kkterror_red_fact adaptive_mu_kkterror_red_iters adaptive_mu_monotone_init_factor
     adaptive_mu_restore_previous_iterate adaptive_mu_safeguard_factor alpha_for_y alpha_for_y_tol
-    alpha_min_frac alpha_red_factor barrier_tol_factor bound_mult_reset_threshold bound_relax_factor
+    alpha_min_frac alpha_red_factor barrier_tol_factor bound_mult_reset_threshold
     check_derivatives_for_naninf constr_mult_init_max constr_mult_reset_threshold
     constraint_violation_norm_type corrector_compl_avrg_red_fact corrector_type delta
     dependency_detection_with_rhs dependency_detector derivative_test derivative_test_first_index
     derivative_test_perturbation derivative_test_print_all derivative_test_tol eta_phi
     evaluate_orig_obj_at_resto_trial expect_infeasible_problem expect_infeasible_problem_ctol
-    expect_infeasible_problem_ytol fast_step_computation file_append file_print_level filter_margin_fact
-    filter_max_margin filter_reset_trigger findiff_perturbation first_hessian_perturbation fixed_mu_oracle
+    expect_infeasible_problem_ytol fast_step_computation filter_margin_fact filter_max_margin
+    filter_reset_trigger findiff_perturbation first_hessian_perturbation fixed_mu_oracle
     fixed_variable_treatment gamma_phi gamma_theta grad_f_constant gradient_approximation
     halt_on_ampl_error hessian_approximation_space hessian_constant honor_original_bounds hsllib
     inf_pr_output jac_c_constant jac_d_constant jacobian_approximation jacobian_regularization_exponent
@@ -52,10 +41,10 @@ _TUNING_NAMES = """
     nlp_scaling_obj_target_gradient nu_inc nu_init num_linear_variables obj_max_inc pardisolib
     perturb_always_cd perturb_dec_fact perturb_inc_fact perturb_inc_fact_first point_perturbation_radius
     print_advanced_options print_frequency_time print_info_string print_options_documentation
-    print_options_mode print_timing_statistics print_user_options quality_function_balancing_term
-    quality_function_centrality quality_function_max_section_steps quality_function_norm_type
-    quality_function_section_qf_tol quality_function_section_sigma_tol recalc_y recalc_y_feas_tol
-    replace_bounds required_infeasibility_reduction residual_improvement_factor residual_ratio_max
+    print_options_mode print_timing_statistics quality_function_balancing_term quality_function_centrality
+    quality_function_max_section_steps quality_function_norm_type quality_function_section_qf_tol
+    quality_function_section_sigma_tol recalc_y recalc_y_feas_tol replace_bounds
+    required_infeasibility_reduction residual_improvement_factor residual_ratio_max
     residual_ratio_singular resto_failure_feasibility_threshold resto_penalty_parameter
     resto_proximity_weight rho s_max s_phi s_theta sb sigma_max sigma_min skip_corr_if_neg_curv
     skip_corr_in_monotone_mode skip_finalize_solution_call slack_bound_frac slack_bound_push slack_move

@@ -25,7 +25,7 @@ Letter case does not matter. An unknown name is an error that suggests the neare
 ## Ipopt's other options
 
 {synonyms}
-{default_only}
+
 The options of Ipopt's linear solvers (such as `ma57_*` and `mumps_*`), those that begin with `resto.`, and
 the following are accepted and have no effect. One notice lists the ones that were given.
 
@@ -60,10 +60,7 @@ def as_record(option: Option) -> dict[str, Any]:
 
 
 def as_markdown() -> str:
-    def undeclared(names: Iterable[str]) -> str:
-        return textwrap.fill(", ".join(f"`{name}`" for name in sorted(set(names) - set(OPTIONS))), _WIDTH)
-
-    refused = undeclared(ipopt_names.DEFAULT_ONLY)
+    tuning = sorted(ipopt_names.TUNING - set(OPTIONS))
     return _PAGE.format(
         rows="\n".join(
             f"| `{option.name}` | {_default(option)} | {option.allowed()} | "
@@ -72,7 +69,5 @@ def as_markdown() -> str:
             for option in OPTIONS.values()
         ),
         synonyms=" ".join(f"`{other}` means `{name}`." for other, name in ipopt_names.SYNONYMS.items()),
-        default_only=refused
-        and f"\nThese would change what a result means, so only Ipopt's default is accepted:\n{refused}.\n",
-        tuning=undeclared(ipopt_names.TUNING) + ".",
+        tuning=textwrap.fill(", ".join(f"`{name}`" for name in tuning) + ".", _WIDTH),
     )

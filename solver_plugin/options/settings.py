@@ -9,7 +9,7 @@ from solver_plugin.errors import SolverInputError
 from solver_plugin.options import ipopt_names
 from solver_plugin.options.declarations import Options
 from solver_plugin.options.text import Assignment, read_file
-from solver_plugin.options.values import OPTIONS, quote, read_number, spell, suggestion
+from solver_plugin.options.values import OPTIONS, quote, suggestion
 
 DEFAULT_FILES = ("ipfilter.opt", "ipopt.opt")  # the first of them in the current folder is read
 
@@ -38,7 +38,7 @@ class Settings:
             raise SolverInputError(f"{assignment.place}{error}") from None
 
     def _assign(self, name: str, value: Any) -> None:
-        known = name in OPTIONS or name in ipopt_names.DEFAULT_ONLY or ipopt_names.only_tunes_ipopt(name)
+        known = name in OPTIONS or ipopt_names.only_tunes_ipopt(name)
         if not known or not name.isprintable():
             hint = suggestion(name, OPTIONS) or suggestion(name, ipopt_names.TUNING)
             raise SolverInputError(f"Unknown option {quote(name)}.{hint} `ipfilter options` lists them all.")
@@ -49,13 +49,6 @@ class Settings:
             if nearest:
                 self.ignored.append(f"{name}={value}")
             self.given[name] = OPTIONS[name].convert(nearest or value)
-        elif name in ipopt_names.DEFAULT_ONLY:
-            default = ipopt_names.DEFAULT_ONLY[name]
-            if read_number(value) != default:
-                raise SolverInputError(
-                    f"Ipopt's option {name} would change what the result means, and ipfilter supports "
-                    f"only its default, {spell(default)}. Remove the option."
-                )
         elif str(value).lower() in OPTIONS:
             raise SolverInputError(f"Option {name} has no value: {value} is the name of another option.")
         else:

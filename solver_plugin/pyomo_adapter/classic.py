@@ -4,6 +4,7 @@ import io
 import os
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -81,7 +82,7 @@ class ClassicSolver(EngineOwner, OptSolver):
             )
             solution = self._engine.solve(model, request)
         if keepfiles:
-            folder = TempfileManager.tempdir or TempfileManager.new_context().gettempdir()
+            folder = TempfileManager.tempdir or tempfile.gettempdir()
             stub = kept_files.keep(solution, folder, kept_log.getvalue(), writer_options)
             print(f"Solver log file: '{stub}.log'\nSolver solution file: '{stub}.sol'")
             print(f"Solver problem files: ('{stub}.nl',)")

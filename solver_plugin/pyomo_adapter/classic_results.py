@@ -34,7 +34,7 @@ _KEYS = {"dual": "Dual", "rc": "Rc", "ipopt_zL_out": "ipopt_zL_out", "ipopt_zU_o
 
 def _summary(solution: Solution) -> SolverResults:
     results = SolverResults()
-    solver, problem = results.solver[0], results.problem[0]
+    solver, problem = results.solver.add(), results.problem.add()
     solver.status, solver.termination_condition, _ = _ENDINGS[solution.status]
     solver.name = "ipfilter"
     solver.message = f"ipfilter {__version__}: {solution.message}"

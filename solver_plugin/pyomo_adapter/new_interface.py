@@ -3,6 +3,8 @@
 import datetime
 import io
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from pyomo.common.config import ConfigValue
@@ -30,6 +32,15 @@ class Config(SolverConfig):
             "callback",
             ConfigValue(description="Called as callback(iteration, values); False stops the solve."),
         )
+
+
+@contextmanager
+def _timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
 
 
 def _settings(model: Any, config: Config) -> Settings:
@@ -66,14 +77,14 @@ class Solver(EngineOwner, SolverBase):
         timer = config.timer = config.timer or HierarchicalTimer()
         StaleFlagManager.mark_all_as_stale()
         log = io.StringIO()
-        with timer.context("solve"):
+        with _timed(timer, "solve"):
             solution = self._solve(model, config, log)
         if config.raise_exception_on_nonoptimal_result and not solution.status.solved:
             raise NoOptimalSolutionError(f"{NoOptimalSolutionError.default_message} {solution.message}")
         if config.load_solutions:
             if solution.translation is None:
                 raise NoSolutionError(f"{NoSolutionError.default_message} {solution.message}")
-            with timer.context("load"):
+            with _timed(timer, "load"):
                 solution.load()
         results = describe(model, solution)
         results.solver_name, results.solver_version = self.name, VERSION

@@ -1,17 +1,20 @@
 """Models that the solver cannot take, refused by the names of their components."""
 
+import math
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
-from pyomo.core.base import Constraint, Objective
+from pyomo.core.base import Constraint, Objective, SOSConstraint
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr import ExternalFunctionExpression, identify_mutable_parameters, identify_variables, value
+from pyomo.core.expr.numeric_expr import NumericExpression
 from pyomo.core.kernel.block import IBlock
 
 from solver_plugin.errors import SolverInputError
 
 _MOST_NAMED = 5
+_LONGEST_EXPRESSION = 200
 _MENDS = {
     "Complementarity": "Reformulate them, for example with TransformationFactory('mpec.simple_nonlinear').",
     "ContinuousSet": "Discretize the model first, for example with TransformationFactory('dae.collocation').",
@@ -48,25 +51,49 @@ def explain_unwritable(model: Any) -> None:
                 f"ipfilter cannot solve a model with {kind.__name__} components: {names}. "
                 + _MENDS[kind.__name__]
             )
-    for owner in model.component_data_objects((Objective, Constraint), active=True):
-        fixed = [variable for variable in identify_variables(owner.expr) if variable.fixed]
-        for constant in (*fixed, *identify_mutable_parameters(owner.expr)):
-            number = value(constant, exception=False)
-            if number is None or number != number:
-                kind = "Fixed variable" if constant.is_variable_type() else "Parameter"
-                raise SolverInputError(
-                    f"{kind} {constant.name}, used in {owner.name}, has the value {number}. Give it a number."
-                )
+    for ordered_set in model.component_data_objects(SOSConstraint, active=True):
+        raise SolverInputError(
+            f"ipfilter cannot solve a model with special ordered sets, such as {ordered_set.name}. "
+            "They need a mixed-integer solver."
+        )
+    for kind in (Objective, Constraint):
+        for owner in model.component_data_objects(kind, active=True):
+            _check_numbers(owner)
 
 
-def _external_calls(expression: Any) -> Iterable[Any]:
+def _is_finite(expression: Any) -> bool:
+    try:
+        return math.isfinite(expression(exception=False))
+    except (TypeError, ValueError, ArithmeticError):  # no value, a complex one, or outside the domain
+        return False
+
+
+def _check_numbers(owner: Any) -> None:
+    variables = list(identify_variables(owner.expr))
+    for constant in (*(each for each in variables if each.fixed), *identify_mutable_parameters(owner.expr)):
+        number = value(constant, exception=False)
+        if number is None or number != number:
+            kind = "Fixed variable" if constant.is_variable_type() else "Parameter"
+            raise SolverInputError(
+                f"{kind} {constant.name}, used in {owner.name}, has the value {number}. Give it a number."
+            )
+    for variable in variables:
+        if variable.value is not None and not math.isfinite(variable.value):
+            raise SolverInputError(f"Variable {variable.name} starts at {variable.value}. Give it a number.")
+    for node in _nodes(owner.expr):
+        if isinstance(node, NumericExpression) and node.is_fixed() and not _is_finite(node):
+            raise SolverInputError(
+                f"In {owner.name}, {str(node)[:_LONGEST_EXPRESSION]} is undefined at the values of its "
+                "parameters and fixed variables. Change those values."
+            )
+
+
+def _nodes(expression: Any) -> Iterable[Any]:
     stack = [expression]
     while stack:
         node = stack.pop()
-        if isinstance(node, ExternalFunctionExpression):
-            yield node
-        elif hasattr(node, "args"):
-            stack.extend(node.args)
+        yield node
+        stack.extend(getattr(node, "args", ()))
 
 
 def check_written(written: Any) -> None:
@@ -78,7 +105,7 @@ def check_written(written: Any) -> None:
         )
     if written.external_function_libraries:
         for owner in (*written.objectives, *written.constraints):
-            for call in _external_calls(owner.expr):
+            for call in (node for node in _nodes(owner.expr) if isinstance(node, ExternalFunctionExpression)):
                 raise SolverInputError(
                     f"{owner.name} calls the external function {call.getname()}, and ipfilter cannot "
                     "evaluate external functions. Write it as a Pyomo expression."

@@ -4,6 +4,7 @@ import functools
 import sys
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -201,5 +202,6 @@ def solve_nlp(
     problem.move_to(result.x)
     problem.set_duals(-result.multipliers.duals)
     nlp.set_obj_factor(1.0)
-    nlp.report_solver_status(SOLVE_CODES[result.status], result.message)
+    with suppress(NotImplementedError):  # as PyNumero's own ProjectedNLP raises
+        nlp.report_solver_status(SOLVE_CODES[result.status], result.message)
     return result

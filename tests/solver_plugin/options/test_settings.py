@@ -79,10 +79,7 @@ def test_options_that_only_tune_ipopt_share_one_notice():
 
 @pytest.mark.parametrize("name", ["mu_target", "acceptable_constr_viol_tol", "nlp_upper_bound_inf"])
 def test_options_that_change_the_meaning_of_a_result_are_never_dropped(name):
-    try:
-        assert getattr(read_settings({name: 0.125}).options, name) == 0.125
-    except SolverInputError as error:
-        assert "what the result means" in str(error)
+    assert getattr(read_settings({name: 0.125}).options, name) == 0.125
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])

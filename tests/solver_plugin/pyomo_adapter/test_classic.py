@@ -1,12 +1,12 @@
 import copy
 import logging
 import pickle
+import tempfile
 from pathlib import Path
 
 import pyomo.environ as pe
 import pyomo.kernel as pk
 import pytest
-from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.opt import TerminationCondition as Ending
@@ -77,7 +77,7 @@ def test_the_log_is_written_while_the_solve_runs(hs71, capsys):
 
 
 def test_kept_files_carry_the_names(hs71, tmp_path, monkeypatch):
-    monkeypatch.setattr(TempfileManager, "tempdir", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     solve(hs71, keepfiles=True, symbolic_solver_labels=True)
     kept = {path.suffix: path.read_text() for path in tmp_path.iterdir()}
     assert set(kept) == {".nl", ".sol", ".log", ".row", ".col"}
