@@ -33,7 +33,7 @@ def settle_constant_rows(problem: Problem, tolerance: float) -> Problem | Result
     if failing.size > _MOST_NAMED:
         named.append(f"and {failing.size - _MOST_NAMED} more")
     message = (
-        "The model is infeasible (proved). Constraints with no free variable do not hold: "
+        "Infeasible, and that is proved. Constraints with no free variable do not hold: "
         f"{'; '.join(named)}. Check the parameters and fixed variables in them."
     )
     zeros = Multipliers(np.zeros(values.size), np.zeros(x.size), np.zeros(x.size))

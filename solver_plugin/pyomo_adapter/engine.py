@@ -62,7 +62,7 @@ class Engine:
         try:
             translation = self._translate(model, request)
         except InfeasibleConstraintException as error:
-            message = f"The model is infeasible (proved): {error} Change the fixed value or the bounds."
+            message = f"Infeasible, and that is proved. The {error} Change the fixed value or the bounds."
             with open_log(request.settings, request.streams) as log:
                 log.finish(message, written=False)
             self.solution = Solution.infeasible(message, time.perf_counter() - request.started)

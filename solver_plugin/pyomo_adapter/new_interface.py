@@ -82,7 +82,7 @@ class Solver(EngineOwner, SolverBase):
         if config.raise_exception_on_nonoptimal_result and not solution.status.solved:
             raise NoOptimalSolutionError(f"{NoOptimalSolutionError.default_message} {solution.message}")
         if config.load_solutions:
-            if solution.translation is None:
+            if not solution.has_point:
                 raise NoSolutionError(f"{NoSolutionError.default_message} {solution.message}")
             with _timed(timer, "load"):
                 solution.load()

@@ -55,7 +55,7 @@ def describe(model: Any, solution: Solution) -> Results:
     results.extra_info.status = solution.status.value
     results.extra_info.solver_message = solution.message
     results.extra_info.iteration_count = solution.iterations
-    if solution.translation is None:
+    if solution.translation is None or not solution.has_point:
         results.termination_condition = TerminationCondition.provenInfeasible
         results.solution_loader = NoSolutionSolutionLoader(model, solution.message)
         return results

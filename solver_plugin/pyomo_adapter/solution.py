@@ -62,6 +62,8 @@ class Solution:
     def __init__(self, result: Result, translation: Translation | None) -> None:
         self.result = result
         self.translation = translation  # None when the model was found infeasible as it was written
+        # Found infeasible before the first iterate, as from a constant row or crossed bounds.
+        self.has_point = result.status != Status.INFEASIBLE or bool(result.history)
         self.status = result.status
         self.message = result.message
         self.objective = result.objective

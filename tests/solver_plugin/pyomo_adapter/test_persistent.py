@@ -79,7 +79,9 @@ def check(solver, m):
     assert solution.status == fresh.status and len(solution.values) == len(fresh.values)
     if fresh.status.solved:
         assert solution.objective == pytest.approx(fresh.objective, abs=1e-6)
-        assert [each.value for each in fresh.values] == pytest.approx(list(fresh.values.values()), abs=1e-3)
+        assert [x.value for x in m.x.values()] == pytest.approx(
+            [fresh.values.get(x, x.value) for x in m.x.values()], abs=1e-3
+        )
         assert [solution.duals[row] for row in fresh.duals] == pytest.approx(
             list(fresh.duals.values()), abs=1e-3
         )
