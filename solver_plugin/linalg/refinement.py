@@ -25,6 +25,12 @@ class KktMatrix:
         self.dual_shift = 0.0
         self._residual = np.empty(jacobian_pattern.column_count + jacobian_pattern.row_count)
 
+    def checked(self, right_side: Vector) -> Vector:
+        """The right side as the kernels need it: they check no bounds."""
+        if right_side.shape != self._residual.shape:
+            raise ValueError(f"the right side has shape {right_side.shape}, not {self._residual.shape}")
+        return np.ascontiguousarray(right_side, dtype=np.float64)
+
     def residual_ratio(self, right_side: Vector, solution: Vector) -> float:
         values = self.hessian, self.jacobian, self.diagonal, self.dual_shift
         return _residual_ratio(*self._patterns, *values, right_side, solution, self._residual)

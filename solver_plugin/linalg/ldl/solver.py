@@ -80,9 +80,7 @@ class LdlSolver:
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         started = perf_counter()
-        if right_side.shape != self._work.shape:
-            raise ValueError(f"the right side has shape {right_side.shape}, not {self._work.shape}")
-        right_side = np.ascontiguousarray(right_side, dtype=np.float64)
+        right_side = self._matrix.checked(right_side)
         if refine:
             solution, self.residual = self._matrix.refined_solution(self._substitute, right_side)
         else:

@@ -1,0 +1,103 @@
+"""Eliminating one stage's controls from its dense reduced Hessian, which leaves a matrix in its states.
+
+Both kinds take `own`, the matrix's columns for the controls and the border, and `remainder`, its block
+for the states. Only the upper triangle is set. They answer None where rounding leaves the inertia in doubt.
+"""
+
+import numpy as np
+
+from solver_plugin.arrays import Vector
+from solver_plugin.linalg.nullspace.dense import cholesky, divide, solve_triangular, subtract_square
+from solver_plugin.linalg.protocol import Inertia
+
+_NO_DIGITS = 4e-15  # a pivot this small, beside the diagonal it came from, is rounding error
+_DEPENDENT = 1e-9  # the border's smallest singular value, against the entries of its rows
+
+
+class DefiniteStage:
+    """With no border, the inertia is right if Cholesky's factorization succeeds."""
+
+    def __init__(self, own: Vector, states: int) -> None:
+        self._coupling, self._square = own[:states], own[states:]
+
+    def factorize(self, remainder: Vector, threads: int) -> Inertia | None:
+        original = self._square.diagonal().copy()
+        positive = cholesky(self._square, threads)
+        pivots = self._square.diagonal()
+        self.info = positive, original.size, (pivots[:positive] ** 2 / original[:positive]).min(initial=1), pivots[positive]/abs(original[positive]) if positive < original.size else 0, original.max(initial=0)
+        if not np.all(pivots[:positive] ** 2 > _NO_DIGITS * original[:positive]):
+            return None
+        if positive < original.size:
+            return Inertia.INDEFINITE if pivots[positive] < -_NO_DIGITS * abs(original[positive]) else None
+        if self._coupling.size:
+            divide(self._square, self._coupling, "R", threads)
+            subtract_square(remainder, self._coupling, "N", threads)
+        return Inertia.CORRECT
+
+    def reduce(self, own_side: Vector, state_side: Vector) -> Vector:
+        """Eliminate from the right side too. `recover` takes the result."""
+        solve_triangular(self._square, own_side, "T")
+        state_side -= self._coupling @ own_side
+        return own_side
+
+    def recover(self, reduced: Vector, states: Vector) -> Vector:
+        reduced -= states @ self._coupling
+        solve_triangular(self._square, reduced, "N")
+        return reduced
+
+
+class BorderedStage:
+    """With torn rows the matrix is a small dense KKT matrix, for Bunch and Kaufman's factorization."""
+
+    def __init__(self, own: Vector, states: int, border: int) -> None:
+        self._coupling, self._square = own[:states], own[states:]
+        self._controls = len(self._square) - border
+        self.row_norms = np.ones(border)  # of the torn rows in the Jacobian
+
+    def factorize(self, remainder: Vector, threads: int) -> Inertia | None:
+        from scipy.linalg import lapack
+
+        square, controls = self._square, self._controls
+        square[controls:, controls:] = 0.0
+        if not (np.isfinite(np.triu(square)).all() and self._is_independent(square[:controls, controls:])):
+            return None
+        scales = self._equilibrate()
+        work = int(lapack.dsytrf_lwork(len(square))[0])
+        factors, swaps, _ = lapack.dsytrf(square * scales * scales[:, None], lwork=work, overwrite_a=True)
+        self._factors, self._swaps, self._scales = factors, swaps, scales
+        # Each of their 2x2 pivots has one eigenvalue of either sign.
+        singles = factors.diagonal()[swaps > 0]
+        negative = np.count_nonzero(singles < 0) + np.count_nonzero(swaps < 0) // 2
+        if negative < self.row_norms.size or not np.all(np.abs(singles) > _NO_DIGITS):
+            return None
+        if negative > self.row_norms.size:
+            return Inertia.INDEFINITE
+        self._gain = self._solve(self._coupling.T) if self._coupling.size else self._coupling.T
+        remainder -= self._coupling @ self._gain
+        return Inertia.CORRECT
+
+    def _is_independent(self, border: Vector) -> bool:
+        if self._controls < self.row_norms.size or not self.row_norms.all():
+            return False
+        scaled = border / np.maximum(self.row_norms, np.abs(border).max(axis=0))
+        return bool(np.linalg.svd(scaled, compute_uv=False)[-1] > _DEPENDENT)
+
+    def _equilibrate(self) -> Vector:
+        upper = np.abs(np.triu(self._square[: self._controls, : self._controls]))
+        norms = np.maximum(upper.diagonal(), _NO_DIGITS * np.maximum(upper.max(axis=0), upper.max(axis=1)))
+        scales = 1 / np.sqrt(np.where(norms > 0, norms, 1.0))
+        border = np.abs(self._square[: self._controls, self._controls :]) * scales[:, None]
+        return np.append(scales, 1 / border.max(axis=0))
+
+    def _solve(self, sides: Vector) -> Vector:
+        from scipy.linalg import lapack
+
+        scales = self._scales[:, None]
+        return lapack.dsytrs(self._factors, self._swaps, sides * scales, overwrite_b=True)[0] * scales
+
+    def reduce(self, own_side: Vector, state_side: Vector) -> Vector:
+        state_side -= own_side @ self._gain
+        return self._solve(own_side[:, None])[:, 0]
+
+    def recover(self, reduced: Vector, states: Vector) -> Vector:
+        return reduced - self._gain @ states
