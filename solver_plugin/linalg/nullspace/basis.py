@@ -149,7 +149,9 @@ def _peel(incidence: Incidence, values: Vector, queue: _Queue, most_torn: int, p
 
 
 @lean_kernel
-def _order_late(incidence: Incidence, pivots: Indices, definers: Indices, counts: Indices, order: Indices) -> None:
+def _order_late(
+    incidence: Incidence, pivots: Indices, definers: Indices, counts: Indices, order: Indices
+) -> None:
     """Put each row as late as its users allow, so that an independent variable has few rows after it."""
     free = order.size
     for row in range(order.size - 1, -1, -1):

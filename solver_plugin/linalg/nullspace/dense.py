@@ -46,7 +46,9 @@ def divide(triangle: Vector, target: Vector, side: str, threads: int) -> None:
     def strip(part: int) -> None:
         own = slice(length * part // parts, length * (part + 1) // parts)
         block = target[own] if side == "R" else target[:, own]
-        call_in_place("dtrsm", side, "U", "N" if side == "R" else "T", "N", *block.shape, 1.0, triangle, block)
+        call_in_place(
+            "dtrsm", side, "U", "N" if side == "R" else "T", "N", *block.shape, 1.0, triangle, block
+        )
 
     run_parallel(strip, parts)
 

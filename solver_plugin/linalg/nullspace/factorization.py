@@ -37,7 +37,9 @@ class NullSpaceFactorization:
         self._incidence, self._pivots, self._threads = incidence, lifetimes.basis.pivots, threads
         self._layout = layout = Layout(incidence, hessian, lifetimes)
         matrices = layout.forward, layout.backward, layout.hessian
-        forward, backward, curvature = (Sparse(*matrix[:2], np.empty(matrix.sources.size)) for matrix in matrices)
+        forward, backward, curvature = (
+            Sparse(*matrix[:2], np.empty(matrix.sources.size)) for matrix in matrices
+        )
         self._operators = Operators(forward, backward, curvature, np.zeros(layout.size), layout.input_numbers)
         self._forward_rows = Pattern(*layout.forward[:2], layout.size).rows()
         self._inverse_pivots, self._shifted = np.empty(layout.size), np.empty(layout.size)
@@ -56,7 +58,9 @@ class NullSpaceFactorization:
             rows = _rows(aligned((order - stage.states) * row_length(order)), order - stage.states, order)
             own, border = rows.T[:order], stage.border.size
             self._own_rows.append(rows)
-            self._factors.append(BorderedStage(own, stage.states, border) if border else DefiniteStage(own, stage.states))
+            self._factors.append(
+                BorderedStage(own, stage.states, border) if border else DefiniteStage(own, stage.states)
+            )
         # A single stage's reduced Hessian does not depend on the shift, so it is kept for the next try.
         self._unshifted = aligned(rows.size).reshape(rows.shape) if len(stages) == 1 else None
         self._is_reduced = False
@@ -76,8 +80,16 @@ class NullSpaceFactorization:
             return False
         np.divide(1.0, pivots, out=self._inverse_pivots)
         scales = -self._inverse_pivots
-        gather_scaled(self._jacobian, layout.forward.sources, scales, self._forward_rows, operators.forward.values)
-        gather_scaled(self._jacobian, layout.backward.sources, scales, layout.backward.columns, operators.backward.values)
+        gather_scaled(
+            self._jacobian, layout.forward.sources, scales, self._forward_rows, operators.forward.values
+        )
+        gather_scaled(
+            self._jacobian,
+            layout.backward.sources,
+            scales,
+            layout.backward.columns,
+            operators.backward.values,
+        )
         np.take(hessian, layout.hessian.sources, out=operators.hessian.values, mode="clip")
         operators.diagonal[layout.variable_slots] = diagonal
         if (self._pivots == TORN).any():
@@ -96,7 +108,9 @@ class NullSpaceFactorization:
 
     def has_weak_pivot(self) -> bool:
         peeled = self._pivots != TORN
-        return not np.all(np.abs(self._jacobian[self._pivots[peeled]]) > WEAK_PIVOT * self._row_norms()[peeled])
+        return not np.all(
+            np.abs(self._jacobian[self._pivots[peeled]]) > WEAK_PIVOT * self._row_norms()[peeled]
+        )
 
     def growth(self) -> float:
         """The largest change of a basic variable for changes of about one in the controls."""
@@ -140,9 +154,13 @@ class NullSpaceFactorization:
         work = (stage.end - stage.begin) * stage.inputs.size // WIDE
         parts = max(1, min(self._threads, work // _SLOTS_FOR_A_THREAD))
         if outputs:
-            run_parallel(lambda k: project_later_stages(operators, stage, later, projected, panels[k], k, parts), parts)
+            run_parallel(
+                lambda k: project_later_stages(operators, stage, later, projected, panels[k], k, parts), parts
+            )
         matrices = projected, state_rows, own_rows
-        run_parallel(lambda k: reduce_hessian(operators, stage, outputs, *matrices, panels[k], k, parts), parts)
+        run_parallel(
+            lambda k: reduce_hessian(operators, stage, outputs, *matrices, panels[k], k, parts), parts
+        )
 
     def solve(self, right_side: Vector) -> Vector:
         """Any step that meets the rows, then the best change within their null space, then the multipliers."""

@@ -132,4 +132,6 @@ class Layout:
             inputs = begin + np.flatnonzero(kinds[begin:end] != _BASIC)
             self.input_numbers[inputs] = np.arange(inputs.size)
             states = int(np.count_nonzero(kinds[begin:end] == _STATE))
-            self.stages.append(StageSlots(begin, end, states, inputs, border[(begin <= border) & (border < end)]))
+            self.stages.append(
+                StageSlots(begin, end, states, inputs, border[(begin <= border) & (border < end)])
+            )

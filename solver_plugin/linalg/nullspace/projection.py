@@ -56,9 +56,16 @@ def row_length(columns: int) -> int:
 
 
 @inlined
-def _add_rows(total: Pointer, matrix: Sparse, row: int, panel: Pointer, places: Pointer) -> tuple[Pointer, bool]:
+def _add_rows(
+    total: Pointer, matrix: Sparse, row: int, panel: Pointer, places: Pointer
+) -> tuple[Pointer, bool]:
     """total + matrix[row] @ panel, and whether any row took part."""
-    starts, columns, values, touched = at(matrix.starts, 0), at(matrix.columns, 0), at(matrix.values, 0), False
+    starts, columns, values, touched = (
+        at(matrix.starts, 0),
+        at(matrix.columns, 0),
+        at(matrix.values, 0),
+        False,
+    )
     for entry in range(starts[row], starts[row + 1]):
         place = places[columns[entry]]
         if place != _ZERO_ROW:

@@ -27,7 +27,9 @@ class NullSpaceSolver:
     the general path takes over for good if it is predicted to be cheaper.
     """
 
-    def __init__(self, hessian: Pattern, jacobian: Pattern, threads: int = 1, *, forced: bool = False) -> None:
+    def __init__(
+        self, hessian: Pattern, jacobian: Pattern, threads: int = 1, *, forced: bool = False
+    ) -> None:
         self._patterns, self._threads, self._forced = (hessian, jacobian), threads, forced
         self._matrix = KktMatrix(hessian, jacobian)
         self._diagonal = np.empty(0)
@@ -109,7 +111,9 @@ class NullSpaceSolver:
         if plan:
             self._null_space = NullSpaceFactorization(self._incidence, self._patterns[0], plan, self._threads)
             if self._load() and self._null_space.growth() < _MOST_GROWTH:
-                why = "as asked" if self._forced else f"predicted to take {1e3 * plan.predicted_seconds:.2g} ms"
+                why = (
+                    "as asked" if self._forced else f"predicted to take {1e3 * plan.predicted_seconds:.2g} ms"
+                )
                 self.description = f"{self._null_space.description}: {why}"
                 return
             self._null_space, reason = None, "substitution in the triangular basis is unstable"
@@ -124,7 +128,9 @@ class NullSpaceSolver:
     def _load(self) -> bool:
         assert self._null_space
         if not self._is_loaded:
-            self._is_loaded = self._null_space.set_matrix(self._matrix.hessian, self._matrix.jacobian, self._diagonal)
+            self._is_loaded = self._null_space.set_matrix(
+                self._matrix.hessian, self._matrix.jacobian, self._diagonal
+            )
         return self._is_loaded
 
     def _try_null_space(self, shift: float, may_rebase: bool = True) -> Inertia | None:

@@ -24,7 +24,13 @@ class DefiniteStage:
         original = self._square.diagonal().copy()
         positive = cholesky(self._square, threads)
         pivots = self._square.diagonal()
-        self.info = positive, original.size, (pivots[:positive] ** 2 / original[:positive]).min(initial=1), pivots[positive]/abs(original[positive]) if positive < original.size else 0, original.max(initial=0)
+        self.info = (
+            positive,
+            original.size,
+            (pivots[:positive] ** 2 / original[:positive]).min(initial=1),
+            pivots[positive] / abs(original[positive]) if positive < original.size else 0,
+            original.max(initial=0),
+        )
         if not np.all(pivots[:positive] ** 2 > _NO_DIGITS * original[:positive]):
             return None
         if positive < original.size:

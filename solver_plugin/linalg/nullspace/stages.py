@@ -107,7 +107,9 @@ def _early_rows(incidence: Incidence, definers: Indices, places: Indices, rows: 
     size = 2 + rows.size + 2 * columns.size
     crossings = np.arange(2 + rows.size, size, 2)
     edges = np.append(tails[useful], crossings), np.append(heads[useful], crossings + 1)
-    network = csr_array((np.ones(edges[0].size, dtype=np.int32), np.array(edges, dtype=np.int32)), (size, size))
+    network = csr_array(
+        (np.ones(edges[0].size, dtype=np.int32), np.array(edges, dtype=np.int32)), (size, size)
+    )
     network.data[:] = _UNCUTTABLE
     network.data[network.indptr[crossings]] = 1
     spare = network - csgraph.maximum_flow(network, _SOURCE, _SINK).flow

@@ -16,7 +16,12 @@ class Sparse(NamedTuple):
 @lean_kernel
 def accumulate(matrix: Sparse, source: Vector, target: Vector, first: int, stop: int, step: int) -> None:
     """target[row] += matrix[row] @ source, row after row. With source = target, that is substitution."""
-    starts, columns, values, x = at(matrix.starts, 0), at(matrix.columns, 0), at(matrix.values, 0), at(source, 0)
+    starts, columns, values, x = (
+        at(matrix.starts, 0),
+        at(matrix.columns, 0),
+        at(matrix.values, 0),
+        at(source, 0),
+    )
     for row in range(first, stop, step):
         entry, end = starts[row], starts[row + 1]
         total, other = at(target, 0)[row], 0.0
