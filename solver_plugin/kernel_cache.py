@@ -17,21 +17,28 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from solver_plugin.version import __version__
 
 NOTICE = "ipfilter: compiling its kernels for this machine. This happens once, and takes up to a minute."
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _CHECKSUM_BYTES = 32
 _PACKAGE = Path(__file__).resolve().parent
 _OWN_IMPORT = re.compile(rb"\nfrom solver_plugin([\w.]*) import (\([^)]*|.*)")
+
+
+class _Stored(NamedTuple):
+    signature: Any
+    fields: tuple[Any, ...]  # the arguments of Numba's CompileResult._rebuild
+    bitcode: bytes | None  # if it was taken out of the fields
 
 
 class _Tally:
@@ -66,7 +73,7 @@ class KernelCache(caching.NullCache):
         _Tally.compiled += 1
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
-        name, payload = self._file_name(signature, result.codegen), serialize.dumps(result._reduce())
+        name, payload = self._file_name(signature, result.codegen), serialize.dumps(_reduce(result))
         if not any(_store(folder / name, payload) for folder in _folders()) and not _Tally.warned:
             _Tally.warned = True
             _tell(
@@ -78,8 +85,8 @@ class KernelCache(caching.NullCache):
         for folder in _folders():
             pattern = self._prefix(context.codegen()) + "*.kernel"
             for path in (folder / pattern).parent.glob(Path(pattern).name):
-                if (fields := _read(path)) is not None:
-                    yield fields[3].args
+                if (stored := _read(path)) is not None:
+                    yield stored.signature
 
     def _prefix(self, codegen: Any) -> str:
         code = self._function.__code__
@@ -151,8 +158,23 @@ def _private_temporary_folder() -> Path | None:
     return folder if is_private else None
 
 
-def _read(path: Path) -> Any:
-    """The fields of a compilation result, or None if the file is absent or damaged."""
+def _reduce(result: Any) -> _Stored:
+    """Set aside what only the compiler needs, since loading it takes longer than loading the code.
+
+    That is the bitcode, by which other kernels are linked to this one, and the empty environments of
+    callees, which import parts of the compiler. A stub that names the entry point stands for the bitcode.
+    """
+    fields = result._reduce()
+    if len(fields) != 9 or not hasattr(result.library, "_get_module_for_linking"):  # an unknown Numba
+        return _Stored(result.signature.args, fields, None)
+    (name, kind, (code, bitcode)), *middle, environments = fields
+    stub = binding.parse_assembly(f'@"{result.fndesc.llvm_cpython_wrapper_name}" = global i8 0').as_bitcode()
+    used = tuple(environment for environment in environments if environment.consts)
+    return _Stored(result.signature.args, ((name, kind, (code, stub)), *middle, used), bitcode)
+
+
+def _read(path: Path) -> _Stored | None:
+    """None if the file is absent or damaged."""
     try:
         contents = path.read_bytes()
         checksum, payload = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
@@ -162,10 +184,14 @@ def _read(path: Path) -> Any:
 
 
 def _load(path: Path, context: Any) -> Any:
-    if (fields := _read(path)) is None:
+    if (stored := _read(path)) is None:
         return None
     rtsys.initialize(context)  # all that compiled code needs of the compiler's set-up
-    return compiler.CompileResult._rebuild(context, *fields)
+    result = compiler.CompileResult._rebuild(context, *stored.fields)
+    if stored.bitcode is not None:
+        parse = functools.partial(binding.parse_bitcode, stored.bitcode)
+        result.library._get_module_for_linking = functools.cache(parse)
+    return result
 
 
 def _store(path: Path, payload: bytes) -> bool:

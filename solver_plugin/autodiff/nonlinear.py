@@ -71,7 +71,8 @@ class NonlinearPart:
         lengths = last.starts[self.roots + 1] - starts
         entries = expand_ranges(starts, lengths)
         self.jacobian_keys = keys_of(self.rows.repeat(lengths), last.columns[entries].astype(np.int64))
-        self._jacobian_entries, self._ones = positions(entries), np.ones(entries.size)
+        self._jacobian_entries, self._ones = positions(entries), np.ones(max(entries.size, starts.size))
+        self._row_positions, self._root_positions = positions(self.rows), positions(self.roots)
 
     def place_jacobian(self, keys: Indices) -> None:
         self._jacobian_targets = positions(keys.searchsorted(self.jacobian_keys))
@@ -102,8 +103,7 @@ class NonlinearPart:
     def add_values(self, x: Vector, result: Vector) -> None:
         self.values[: self.zero] = x
         sweep_values(self.graph, self.zero, self.values)
-        with np.errstate(all="ignore"):
-            result[self.rows] += self.values[self.roots]
+        add_products(result, self._row_positions, self._ones, self.values, self._root_positions)
 
     def add_jacobian(self, result: Vector) -> None:
         sweep_derivatives(self.graph, self.zero, self._varying, self.bases, self.values, self.local)
