@@ -1,0 +1,1 @@
+"""All periods of a run: reconciled, tested and put together."""

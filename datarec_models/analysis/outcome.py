@@ -1,0 +1,67 @@
+"""What is found for some periods, as arrays with a row for each."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from datarec_models.gross_errors.serial import Blame
+from solver_plugin.arrays import Vector
+
+CLASSES = ("unobservable", "observable", "nonredundant", "redundant")
+UNOBSERVABLE, OBSERVABLE, NONREDUNDANT, REDUNDANT = range(4)
+BOUNDS = (None, "lower", "upper", "affected")
+_, LOWER, UPPER, AFFECTED = range(4)
+NO_READINGS = "no_readings"
+
+
+@dataclass(frozen=True)
+class Settings:
+    significance: float = 0.05
+    drop_suspects: bool = False
+    robust: bool = False
+
+
+@dataclass
+class Outcome:
+    status: NDArray[np.object_]
+    message: NDArray[np.object_]
+    suspects: NDArray[np.object_]  # a list of Blame, whose meters are numbered by tag
+    chi_square: Vector
+    dof: Vector
+    reconciled: Vector  # by key, as are the next three
+    sigma: Vector
+    classes: NDArray[np.int8]
+    bounds: NDArray[np.int8]
+    scores: Vector  # by tag
+    before: Vector  # by balance, as is the next
+    after: Vector
+
+    @classmethod
+    def blank(cls, periods: int, keys: int, tags: int, balances: int) -> Self:
+        def missing(*shape: int) -> Vector:
+            return np.full((periods, *shape), np.nan)
+
+        def codes() -> NDArray[np.int8]:
+            return np.zeros((periods, keys), dtype=np.int8)
+
+        suspects = np.empty(periods, dtype=object)
+        for period in range(periods):
+            suspects[period] = list[Blame]()
+        words = np.full(periods, NO_READINGS, dtype=object), np.full(periods, "", dtype=object)
+        by_key = missing(keys), missing(keys), codes(), codes()
+        return cls(
+            *words,
+            suspects,
+            missing(),
+            missing(),
+            *by_key,
+            missing(tags),
+            missing(balances),
+            missing(balances),
+        )
+
+    def put(self, periods: Any, other: "Outcome") -> None:
+        for item in fields(self):
+            getattr(self, item.name)[periods] = getattr(other, item.name)

@@ -1,0 +1,121 @@
+"""Reconcile and test one window: a period, or several that tanks link."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from datarec_models.analysis import outcome as codes
+from datarec_models.analysis.outcome import Outcome, Settings
+from datarec_models.estimation.fit import Fit, Unsolved
+from datarec_models.estimation.fitter import Fitter
+from datarec_models.gross_errors.robust import fit_robustly
+from datarec_models.gross_errors.serial import Blame
+from datarec_models.gross_errors.suspects import find_suspects
+from datarec_models.plants.preparation import Prepared
+from solver_plugin.arrays import Indices, Vector
+
+_AFFECTED = 0.01  # the share by which a bound must narrow an interval, to be worth a mention
+
+
+class Sample(NamedTuple):
+    """A window's readings and sigmas, by meter, and a state to start from or to linearize at."""
+
+    readings: Vector
+    sigmas: Vector
+    x: Vector | None = None
+
+
+class Ownership(NamedTuple):
+    """Each pair of a key and a tag that is on it."""
+
+    keys: Indices
+    tags: Indices
+    tag_count: int
+
+
+class WindowAnalyst:
+    def __init__(self, prepared: Prepared, ownership: Ownership, settings: Settings) -> None:
+        self._prepared, self._ownership, self._settings = prepared, ownership, settings
+        self._system = prepared.system
+        self._fitter = Fitter(prepared.system)
+
+    def analyse(self, sample: Sample) -> tuple[Outcome, Vector | None]:
+        """The outcome, and the state that fits all readings if one was found."""
+        prepared, settings, fitter = self._prepared, self._settings, self._fitter
+        readings, sigmas, start = sample
+        outcome = Outcome.blank(*prepared.variables.shape, self._ownership.tag_count, prepared.rows.shape[1])
+        if np.isnan(readings).all():
+            outcome.message[:] = "The period has no usable reading."
+            return outcome, None
+        try:
+            fit = tested = final = fitter.fit(readings, sigmas, start)
+            blames = find_suspects(fitter, fit, readings, sigmas, settings.significance)
+            self._record_suspects(outcome, fit, blames)
+            suspects = [meter for item in blames for meter in item.meters]
+            if settings.drop_suspects and suspects:
+                readings = readings.copy()
+                readings[suspects] = np.nan
+                tested = final = fitter.fit(readings, sigmas)
+            if settings.robust:
+                final = fit_robustly(fitter, readings, sigmas, suspects)
+        except Unsolved as failure:
+            outcome.status[:], outcome.message[:] = str(failure.status), str(failure)
+            return outcome, None
+        outcome.status[:] = str(final.status)
+        self._record_test(outcome, tested, readings)
+        self._record_estimates(outcome, final)
+        self._record_imbalances(outcome, final, sample)
+        return outcome, fit.x
+
+    def _record_suspects(self, outcome: Outcome, fit: Fit, blames: list[Blame]) -> None:
+        periods, tags = self._system.meter_period, self._system.meter_tag
+        own = periods[fit.meters] >= 0
+        outcome.scores[periods[fit.meters[own]], tags[fit.meters[own]]] = fit.scores()[own]
+        for item in blames:
+            sizes: dict[int, float] = {}  # a tank's gauge may be a rival in two periods
+            for meter, bias in zip(item.meters, item.biases, strict=True):
+                sizes.setdefault(int(tags[meter]), bias)
+            outcome.suspects[max(periods[item.meters[0]], 0)].append(
+                Blame(list(sizes), list(sizes.values()), item.score)
+            )
+
+    def _record_test(self, outcome: Outcome, fit: Fit, readings: Vector) -> None:
+        """Linked periods each get their readings' share of chi-square, and of its expected value."""
+        system = self._system
+        if system.periods == 1:
+            outcome.chi_square[0], outcome.dof[0] = fit.chi_square, fit.tester.structure.redundancy
+            return
+        periods = np.maximum(system.meter_period[fit.meters], 0)
+        shares = fit.pull * (readings[fit.meters] - fit.x[system.meter_variable[fit.meters]])
+        outcome.chi_square[:] = np.maximum(np.bincount(periods, shares, system.periods), 0.0)
+        outcome.dof[:] = np.bincount(periods, fit.tester.redundancy_shares(), system.periods)
+
+    def _record_estimates(self, outcome: Outcome, fit: Fit) -> None:
+        prepared, system, structure = self._prepared, self._system, fit.estimator.structure
+        is_variable, variables = prepared.variables >= 0, prepared.variables
+        known = np.where(structure.observable, fit.x, np.nan)
+        outcome.reconciled[:] = np.where(is_variable, known[variables], prepared.constants)
+        outcome.sigma[:] = np.where(is_variable, fit.estimator.sigmas[variables], 0.0)
+        outcome.classes[:] = np.where(np.isnan(outcome.reconciled), codes.UNOBSERVABLE, codes.OBSERVABLE)
+        by_tag = np.zeros((system.periods + 1, self._ownership.tag_count), dtype=np.int8)
+        kinds = np.where(structure.redundant, codes.REDUNDANT, codes.NONREDUNDANT)
+        by_tag[system.meter_period[fit.meters], system.meter_tag[fit.meters]] = kinds
+        np.maximum.at(outcome.classes.T, self._ownership.keys, by_tag[:-1, self._ownership.tags].T)
+
+        marks = np.zeros(fit.x.size, dtype=np.int8)
+        if fit.is_held:
+            marks[fit.tester.sigmas < (1 - _AFFECTED) * fit.estimator.sigmas] = codes.AFFECTED
+        marks[known == system.equations.lower] = codes.LOWER
+        marks[known == system.equations.upper] = codes.UPPER
+        outcome.bounds[:] = np.where(is_variable, marks[variables], 0)
+
+    def _record_imbalances(self, outcome: Outcome, fit: Fit, sample: Sample) -> None:
+        """Before reconciliation, only a balance whose quantities are all read has a value."""
+        present = ~np.isnan(sample.readings)
+        measured, weights = self._system.meter_variable[present], sample.sigmas[present] ** -2.0
+        totals = np.bincount(measured, weights, fit.x.size)
+        as_read = np.bincount(measured, weights * sample.readings[present], fit.x.size) / np.where(
+            totals > 0, totals, np.nan
+        )
+        for target, x in ((outcome.before, as_read), (outcome.after, fit.x)):
+            target[:] = np.append(self._fitter.evaluator.residuals(x), np.nan)[self._prepared.rows]

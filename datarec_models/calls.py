@@ -1,0 +1,121 @@
+"""The calls that users make."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from datarec_models.analysis.outcome import Settings
+from datarec_models.analysis.run import analyse
+from datarec_models.flowsheet.parts import Flowsheet
+from datarec_models.flowsheet.tables import read_correlations, read_flowsheet
+from datarec_models.model.least_squares import build_least_squares
+from datarec_models.plants.flowsheet_plant import FlowsheetPlant
+from datarec_models.plants.own_model import OwnModelPlant
+from datarec_models.plants.periods import durations, period_order
+from datarec_models.readings.columns import read_values
+from datarec_models.readings.exports import read_history
+from datarec_models.readings.history import History, SetAside
+from datarec_models.result import Reconciliation
+from plant_io import InputError, TableFormat, read_table
+
+
+def reconcile(
+    flowsheet: Any,
+    readings: Any,
+    *,
+    significance: float = 0.05,
+    drop_suspects: bool = False,
+    robust: bool = False,
+    window: int | None = None,
+    table_format: TableFormat | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Reconciliation:
+    """Reconcile each period of the readings, and look for faulty meters.
+
+    `flowsheet` is a `Flowsheet`, or what `read_flowsheet` takes. `readings` is a file or a DataFrame, wide
+    or long. `significance` is each test's rate of false alarms. The estimates use every reading, unless
+    `drop_suspects` leaves the suspects out or `robust` weights outliers down. `window` is the most periods
+    that tanks link. `progress` is called with the periods done and their total.
+    """
+    settings = _settings(significance, drop_suspects, robust)
+    if window is not None and window < 1:
+        raise InputError(f"The window is {window} periods. Give 1 or more.")
+    plant = _plant(flowsheet, table_format)
+    history = read_history(readings, plant.meters, table_format)
+    inputs = [readings, *(flowsheet.values() if isinstance(flowsheet, Mapping) else [flowsheet])]
+    return Reconciliation(analyse(plant, history, settings, window, executor, progress), inputs)
+
+
+def reconcile_model(
+    model: pyo.ConcreteModel,
+    meters: Any,
+    readings: Any = None,
+    *,
+    correlations: Any = None,
+    significance: float = 0.05,
+    drop_suspects: bool = False,
+    robust: bool = False,
+    table_format: TableFormat | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Reconciliation:
+    """As `reconcile`, under the constraints and bounds of your own Pyomo model, which is not changed.
+
+    `meters` is a table with the columns variable, sigma and perhaps tag. Without `readings`, its column
+    reading holds those of one period. `correlations` has the columns tag, other_tag and correlation.
+    """
+    settings = _settings(significance, drop_suspects, robust)
+    table = read_table(
+        meters, expect=("variable", "sigma", "tag", "reading"), name="meters", table_format=table_format
+    )
+    pairs = None
+    if correlations is not None:
+        expected = ("tag", "other_tag", "correlation")
+        pairs = read_table(correlations, expect=expected, name="correlations", table_format=table_format)
+    plant = OwnModelPlant(model, table, read_correlations(pairs))
+    if readings is None:
+        values, reasons = read_values(table, table.require("reading", "measured"), None)
+        aside = [SetAside("1", plant.meters[row].tag, reason) for row, reason in reasons.items()]
+        history = History(["1"], None, values[np.newaxis], aside)
+    else:
+        history = read_history(readings, plant.meters, table_format)
+    return Reconciliation(
+        analyse(plant, history, settings, None, executor, progress), [meters, readings, correlations]
+    )
+
+
+def build_model(
+    flowsheet: Any, readings: Any, *, table_format: TableFormat | None = None
+) -> pyo.ConcreteModel:
+    """The least-squares problem of all periods as one Pyomo model, to extend or to solve yourself.
+
+    Its variables and constraints are indexed by (period, name), with the periods in the order of time.
+    """
+    plant = _plant(flowsheet, table_format)
+    history = read_history(readings, plant.meters, table_format)
+    order = period_order(history)
+    lengths, follows = durations(history, order, plant.layout.flowsheet.time_unit)
+    if plant.layout.tanks and not all(follows[1:]):
+        label = history.labels[order[follows.index(False, 1)]]
+        raise InputError(f"Rows are missing before {label}, and the tanks link the periods. Add them, empty.")
+    return build_least_squares(plant.layout, history.values[order], lengths)
+
+
+def _plant(flowsheet: Any, table_format: TableFormat | None) -> FlowsheetPlant:
+    if not isinstance(flowsheet, Flowsheet):
+        flowsheet = read_flowsheet(flowsheet, table_format=table_format)
+    return FlowsheetPlant(flowsheet)
+
+
+def _settings(significance: float, drop_suspects: bool, robust: bool) -> Settings:
+    if not 0 < significance < 1:
+        raise InputError(
+            f"The significance is {significance:g}. Give a number between 0 and 1, such as 0.05."
+        )
+    if drop_suspects and robust:
+        raise InputError("Dropping the suspects and the robust estimator are alternatives. Choose one.")
+    return Settings(significance, drop_suspects, robust)

@@ -1,0 +1,203 @@
+"""Reconcile one set of readings: in closed form if the balances are linear, and else by the solver."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from datarec_models.estimation.bounds import Limits, move_inside
+from datarec_models.estimation.estimator import Estimator
+from datarec_models.estimation.fit import Fit, Unsolved
+from datarec_models.estimation.linearization import Linearization
+from datarec_models.estimation.program import LeastSquaresProgram
+from datarec_models.estimation.structure import Structure
+from datarec_models.estimation.system import System
+from datarec_models.noise import cholesky_factor
+from solver_plugin.arrays import Indices, Vector
+from solver_plugin.options.declarations import Options
+from solver_plugin.result import Result, Status
+
+_ROUND_OFF = 1e-10  # of a variable's scale
+_NEAR_BOUND = 1e-3  # in sigmas: the barrier leaves a bound that barely pushes about this far away
+_SETTLED = 1e-3  # in sigmas: a linear step that is this small confirms the solver's optimum
+_REFINEMENTS = 4
+_SIGMA_BAND = 30.0  # sigmas within such a factor can share their pivots
+# The readings are close to the optimum, so the barrier starts small. The defaults are the second try.
+_ATTEMPTS = (
+    Options(
+        print_level=0,
+        threads=1,
+        max_iter=60,
+        mu_strategy="monotone",
+        mu_init=1e-9,
+        bound_mult_init_method="mu-based",
+        fallback_strategies=False,
+    ),
+    Options(print_level=0, threads=1, max_iter=500),
+)
+
+
+class Fitter:
+    """Keeps what periods can share. `readings` and `sigmas` are by meter, with NaN for a missing reading."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.evaluator = system.equations.evaluator()
+        self.limits = Limits(system.equations.lower, system.equations.upper, _ROUND_OFF * system.scale)
+        self._structures: dict[bytes, Structure] = {}
+        self._estimators: dict[bytes, Estimator] = {}
+        self._root = functools.lru_cache(maxsize=16)(self._correlation_factor)
+
+    def fit(self, readings: Vector, sigmas: Vector, start: Vector | None = None) -> Fit:
+        """Raises Unsolved."""
+        meters = np.flatnonzero(~np.isnan(readings))
+        readings, sigmas = readings[meters], sigmas[meters]
+        try:
+            if self.system.equations.is_linear and (fit := self._fit_directly(meters, readings, sigmas)):
+                return fit
+            return self._fit_by_solver(meters, readings, sigmas, start)
+        except np.linalg.LinAlgError:
+            message = "The balances are too ill-conditioned here. Look for absurd readings or sigmas."
+            raise Unsolved(Status.FAILED, message) from None
+
+    def fit_near(self, x: Vector, readings: Vector, sigmas: Vector) -> Fit:
+        """The fit to the balances as linearized at x, without the bounds."""
+        meters = np.flatnonzero(~np.isnan(readings))
+        point = (
+            self._reference
+            if self.system.equations.is_linear
+            else Linearization(self.system, self.evaluator, x)
+        )
+        return self._step(point, meters, readings[meters], sigmas[meters], {})
+
+    @functools.cached_property
+    def _reference(self) -> Linearization:
+        return Linearization(self.system, self.evaluator, self.system.reference)
+
+    def _correlation_factor(self, meters: bytes, inverse: bool) -> sparse.csr_array | None:
+        if self.system.correlation is None or not meters:
+            return None
+        used = np.frombuffer(meters, dtype=np.int64)
+        return cholesky_factor(self.system.correlation[used][:, used], inverse=inverse)
+
+    def _estimator(
+        self, point: Linearization, meters: Indices, sigmas: Vector, held: Mapping[int, float]
+    ) -> Estimator:
+        measured, root = self.system.meter_variable[meters], self._root(meters.tobytes(), False)
+        if not (self.system.equations.is_linear and point is self._reference):
+            return Estimator(point.structure(measured, sigmas, held), sigmas, root)
+        pattern = meters.tobytes() + repr(sorted(held.items())).encode()
+        exact = pattern + sigmas.tobytes()
+        if exact not in self._estimators:
+            rough = pattern + np.floor(np.log(sigmas) / np.log(_SIGMA_BAND)).tobytes()
+            if rough not in self._structures:
+                self._structures[rough] = point.structure(measured, sigmas, held)
+            estimator = Estimator(self._structures[rough], sigmas, root)
+            if not estimator.structure.dense:  # a large factor is worth keeping only until the next
+                self._estimators, self._structures = {}, {rough: estimator.structure}
+            self._estimators[exact] = estimator
+        return self._estimators[exact]
+
+    def _step(
+        self,
+        point: Linearization,
+        meters: Indices,
+        readings: Vector,
+        sigmas: Vector,
+        held: Mapping[int, float],
+    ) -> Fit:
+        estimator = self._estimator(point, meters, sigmas, {})
+        tester = self._estimator(point, meters, sigmas, held) if held else estimator
+        adjustment = tester.adjust(readings - point.x[self.system.meter_variable[meters]])
+        x = point.x + tester.structure.complete(adjustment.values)
+        return Fit(x, meters, adjustment.pull, adjustment.chi_square, estimator, tester)
+
+    def _fit_directly(self, meters: Indices, readings: Vector, sigmas: Vector) -> Fit | None:
+        """None if the bounds or the fixed values need the solver, if only to say what is wrong."""
+        fit = self._step(self._reference, meters, readings, sigmas, {})
+        if self.limits.broken(fit.x).any():
+            free = fit
+            move = move_inside(
+                free.x,
+                self.limits,
+                free.estimator.structure.observable,
+                free.estimator.influence,
+                lambda step: free.x + free.estimator.response(step),
+            )
+            if move is None:
+                return None
+            if move.held:
+                fit = self._step(self._reference, meters, readings, sigmas, move.held)
+            # The unobservable variables must have some values within their bounds too.
+            structure, x = fit.tester.structure, fit.x
+            move = move_inside(
+                x,
+                self.limits,
+                np.ones(x.size, dtype=bool),
+                structure.loose_slopes,
+                lambda step: x + structure.change(np.zeros(meters.size), step),
+            )
+            if move is None:
+                return None
+            fit = replace(fit, x=move.x)
+        fit = replace(fit, x=self.limits.snap(fit.x))
+        return fit if self._reference.holds_at(fit.x) else None
+
+    def _fit_by_solver(self, meters: Indices, readings: Vector, sigmas: Vector, start: Vector | None) -> Fit:
+        from solver_plugin.solve import solve
+
+        measured = self.system.meter_variable[meters]
+        if start is None:
+            start = self.system.reference.copy()
+            start[measured] = readings
+        start = np.clip(start, self.limits.lower, self.limits.upper)
+        whitening = self._root(meters.tobytes(), True)
+        for options in _ATTEMPTS:
+            program = LeastSquaresProgram(
+                self.system, self.evaluator, start, measured, readings, sigmas, whitening
+            )
+            result = solve(program, options)
+            if result.status is Status.INTERRUPTED:
+                raise KeyboardInterrupt
+            if not result.status.solved:
+                continue
+            fit = self._refine(program, result, meters, readings, sigmas)
+            if fit.status is Status.OPTIMAL or options is _ATTEMPTS[-1]:
+                return fit
+        raise Unsolved(result.status, result.message)
+
+    def _refine(
+        self, program: LeastSquaresProgram, result: Result, meters: Indices, readings: Vector, sigmas: Vector
+    ) -> Fit:
+        """Linear steps from the solver's point remove the barrier's trace, and check that it is optimal."""
+        lower, upper, _ = self.limits
+        held = {}
+        for bounds, room, force in (
+            (lower, result.x - program.variable_lower, result.multipliers.lower),
+            (upper, program.variable_upper - result.x, -result.multipliers.upper),
+        ):
+            pushing = np.flatnonzero((room < _NEAR_BOUND) & (force > _NEAR_BOUND))
+            held.update(zip(pushing.tolist(), bounds[pushing].tolist(), strict=True))
+        x = program.unscaled(result.x)
+        x[list(held)] = list(held.values())
+        first = None
+        for _ in range(_REFINEMENTS):
+            point = Linearization(self.system, self.evaluator, x)
+            fit = self._step(point, meters, readings, sigmas, held)
+            first = first or replace(fit, x=x, chi_square=result.objective, status=Status.ACCEPTABLE)
+            moved = self.limits.snap(fit.x)
+            # A stream that has just been found shut changes what its temperature and fractions can tell.
+            newly_shut = ((moved == 0) & (x != 0)).any() and not self.system.equations.is_linear
+            if (
+                np.all(np.abs(fit.x - x) <= _SETTLED * program.unit)
+                and not newly_shut
+                and point.holds_at(moved)
+            ):
+                return replace(fit, x=moved)
+            if not np.isfinite(moved).all():
+                break
+            x = moved
+        assert first is not None
+        return first

@@ -1,0 +1,235 @@
+"""A flowsheet from its tables: one file of streams, or a workbook or folder with further tables."""
+
+import math
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from datarec_models.flowsheet.columns import QuantityColumns, read_meter_columns
+from datarec_models.flowsheet.parts import (
+    FRACTION,
+    STREAM_QUANTITIES,
+    UNIT_KINDS,
+    UNIT_QUANTITIES,
+    WATERS,
+    Correlation,
+    Equation,
+    Flowsheet,
+    Fluid,
+    Quantity,
+    Stream,
+    Unit,
+    UnitKind,
+)
+from plant_io import InputError, Row, Table, TableFormat, name_key, read_table, read_tables, suggestion
+
+FORMAT_VERSION = 1
+_POWERS = 6
+_COLUMNS = {
+    "streams": ("stream", "from", "to", "flow_tag", "flow_sigma", "fluid", "heat_capacity"),
+    "units": ("unit", "kind", "exchanger", "opening_stock"),
+    "fluids": ("fluid", *(f"enthalpy_{power}" for power in range(_POWERS))),
+    "correlations": ("tag", "other_tag", "correlation"),
+    "equations": ("equation", "stream", "coefficient", "total"),
+    "settings": ("setting", "value"),
+}
+_SETTINGS = ("format_version", "name", "time_unit", "fractions_sum_to")
+_NOTHING = re.compile(r"[-\u2013\u2014]*")  # a dash is how people write an empty cell
+
+
+def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> Flowsheet:
+    """Read a table of streams, or a workbook, folder or dict of tables. Each table is a file or a DataFrame."""
+    tables = _open(source, table_format)
+    settings = _read_settings(tables.get("settings"))
+    if not len(tables["streams"]):
+        raise tables["streams"].error("there are no streams under the header. Add a row for each stream.")
+    spelling = _Spelling()
+    streams = _read_streams(tables["streams"], _read_fluids(tables.get("fluids")), spelling)
+    if "name" not in settings and isinstance(source, str | os.PathLike):
+        settings["name"] = Path(source).resolve().stem
+    return Flowsheet(
+        streams,
+        _read_units(tables.get("units"), spelling),
+        correlations=read_correlations(tables.get("correlations")),
+        equations=_read_equations(tables.get("equations")),
+        **settings,
+    )
+
+
+def read_correlations(table: Table | None) -> list[Correlation]:
+    if table is None:
+        return []
+    first, second = table.require("tag", "tag_1"), table.require("other_tag", "tag_2")
+    value = table.require("correlation", "coefficient")
+    return [
+        Correlation(row.text(first), row.text(second), row.required_number(value), origin=row.where())
+        for row in table
+    ]
+
+
+class _Spelling:
+    """Units are named in several cells, in any letter case. The first spelling stands."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+
+    def of(self, text: str) -> str | None:
+        return None if _NOTHING.fullmatch(text) else self._first.setdefault(text.casefold(), text)
+
+
+def _open(source: Any, table_format: TableFormat | None) -> dict[str, Table]:
+    is_path = isinstance(source, str | os.PathLike)
+    is_set = isinstance(source, Mapping) or (
+        is_path and (Path(source).is_dir() or Path(source).suffix.lower() in (".xlsx", ".xlsm"))
+    )
+    if not is_set:
+        table = read_table(source, expect=_COLUMNS["streams"], name="flowsheet", table_format=table_format)
+        return {"streams": table}
+    tables = read_tables(source, _COLUMNS | {"flowsheet": _COLUMNS["streams"]}, table_format=table_format)
+    for name, table in list(tables.items()):
+        if name in _COLUMNS:
+            continue
+        # A table under another name is known by its first columns, so that a misspelt one is not lost.
+        for known, columns in _COLUMNS.items():
+            if known not in tables and all(map(table.find, columns[: 3 if known == "streams" else 2])):
+                tables[known] = table
+                break
+    if "streams" not in tables:
+        if is_path and not Path(source).is_dir():
+            return {
+                **tables,
+                "streams": read_table(
+                    source, expect=_COLUMNS["streams"], name="streams", table_format=table_format
+                ),
+            }
+        raise InputError(
+            f"{source if is_path else 'The flowsheet'} has no table 'streams'.{suggestion('streams', list(tables))} "
+            "Add one with the columns stream, from, to, flow_tag and flow_sigma."
+        )
+    return tables
+
+
+def _read_settings(table: Table | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    if table is None:
+        return settings
+    table.require("setting")
+    table.require("value")
+    rows = {name_key(row.text("setting")): row for row in table}
+    # The version comes first: a later format may have settings that this one does not know.
+    if (row := rows.get(name_key("format_version"))) and row.required_number("value") != FORMAT_VERSION:
+        raise row.error(
+            f"the format version is {row.text('value')}, but this release reads version {FORMAT_VERSION}. "
+            "Upgrade pyomo-ipfilter."
+        )
+    for row in table:
+        text = row.text("setting")
+        name = _known(text, _SETTINGS)
+        if name not in _SETTINGS:
+            raise row.error(
+                f"unknown setting {text!r}.{suggestion(text, _SETTINGS)} Use one of: {', '.join(_SETTINGS)}."
+            )
+        if name == "fractions_sum_to":
+            settings[name] = row.number("value")
+        elif name != "format_version" and (value := row.text("value")):
+            settings[name] = value if name == "name" else value.casefold().removesuffix("s")
+    return settings
+
+
+def _known(text: str, choices: tuple[str, ...]) -> str:
+    """The choice that the text spells, or else the text, for the checks to refuse."""
+    return next((choice for choice in choices if name_key(choice) == name_key(text)), text)
+
+
+def _read_fluids(table: Table | None) -> dict[str, Fluid]:
+    fluids: dict[str, Fluid] = {}
+    if table is None:
+        return fluids
+    table.require("fluid")
+    read_meter_columns(table, (), (*_COLUMNS["fluids"], "heat_capacity"))
+    slope = table.require("enthalpy_1", "heat_capacity")
+    for row in table:
+        name = row.text("fluid")
+        if name_key(name) in fluids or _known(name, WATERS) in WATERS:
+            raise row.error(f"there is already a fluid {name!r}. Rename or remove this one.")
+        factors = [row.number(f"enthalpy_{power}", 0.0) for power in range(_POWERS)]
+        factors[1] = row.required_number(slope)
+        while len(factors) > 2 and not factors[-1]:
+            factors.pop()
+        fluids[name_key(name)] = Fluid(tuple(factors))
+    return fluids
+
+
+def _read_fluid(row: Row, fluids: Mapping[str, Fluid]) -> Any:
+    name, capacity = row.text("fluid"), row.number("heat_capacity")
+    if capacity is not None:
+        if name_key(name) in fluids or _known(name, WATERS) in WATERS:
+            raise row.error("the stream has both a fluid and a heat_capacity. Remove one of them.")
+        return Fluid((0.0, capacity))
+    return fluids.get(name_key(name)) or _known(name, WATERS) or None
+
+
+def _read_quantities(row: Row, columns: Mapping[str, QuantityColumns]) -> dict[str, Quantity]:
+    quantities = {name: found.read(row) for name, found in columns.items()}
+    return {name: quantity for name, quantity in quantities.items() if quantity != Quantity()}
+
+
+def _read_streams(table: Table, fluids: Mapping[str, Fluid], spelling: _Spelling) -> list[Stream]:
+    name, source, target = (table.require(column) for column in ("stream", "from", "to"))
+    columns = read_meter_columns(table, (*STREAM_QUANTITIES, FRACTION), _COLUMNS["streams"])
+    streams = []
+    for row in table:
+        given: dict[str, Any] = _read_quantities(row, columns)
+        fractions = {
+            key.removeprefix(FRACTION): given.pop(key) for key in list(given) if key.startswith(FRACTION)
+        }
+        ends = spelling.of(row.text(source)), spelling.of(row.text(target))
+        fluid = _read_fluid(row, fluids)
+        streams.append(
+            Stream(row.text(name), *ends, fractions=fractions, fluid=fluid, origin=row.where(), **given)
+        )
+    return streams
+
+
+def _read_units(table: Table | None, spelling: _Spelling) -> list[Unit]:
+    if table is None:
+        return []
+    table.require("unit")
+    columns = read_meter_columns(table, UNIT_QUANTITIES, _COLUMNS["units"])
+    exchangers = _Spelling()
+    return [
+        Unit(
+            spelling.of(row.text("unit")) or "",
+            cast(UnitKind, _known(row.text("kind") or "node", UNIT_KINDS)),
+            exchanger=exchangers.of(row.text("exchanger")),
+            opening_stock=row.number("opening_stock"),
+            origin=row.where(),
+            **_read_quantities(row, columns),
+        )
+        for row in table
+    ]
+
+
+def _read_equations(table: Table | None) -> list[Equation]:
+    if table is None:
+        return []
+    for column in _COLUMNS["equations"][:3]:
+        table.require(column)
+    rows = defaultdict(list)
+    for row in table:
+        rows[row.text("equation")].append(row)
+    equations = []
+    for name, terms in rows.items():
+        coefficients: dict[str, float] = defaultdict(float)
+        totals = {row.number("total", math.inf) for row in terms} - {math.inf}
+        if len(totals) > 1:
+            raise terms[-1].error(f"equation {name!r} has several totals. Give its total on one row.")
+        for row in terms:
+            coefficients[row.text("stream")] += row.required_number("coefficient")
+        equations.append(
+            Equation(name, dict(coefficients), max(totals, default=0.0), origin=terms[0].where())
+        )
+    return equations

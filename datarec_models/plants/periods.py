@@ -1,0 +1,56 @@
+"""How tanks link periods."""
+
+import itertools
+import statistics
+
+from datarec_models.flowsheet.parts import SECONDS
+from datarec_models.plants.plant import Shape, Window
+from datarec_models.readings.history import History
+
+_LONGEST_STEP = 1.5  # times the usual one: beyond it rows are missing, and so are the flows in between
+
+
+def period_order(history: History) -> list[int]:
+    """The periods from first to last. A repeated hour keeps its order in the file."""
+    order = list(range(len(history.labels)))
+    times = history.times
+    if times is None:
+        return order
+    if times[0] > times[-1]:
+        order.reverse()
+    seen: dict[object, int] = {}
+    keys = {}
+    for period in order:
+        time = times[period]
+        seen[time] = seen.get(time, 0) + 1
+        keys[period] = (time.replace(minute=0, second=0, microsecond=0), seen[time], time)
+    return sorted(order, key=keys.__getitem__)
+
+
+def durations(history: History, order: list[int], time_unit: str) -> tuple[list[float], list[bool]]:
+    """How long each period is, and whether it follows on the one before. A period ends at its time."""
+    follows = [False] + [True] * (len(order) - 1)
+    if history.times is None:
+        return [1.0] * len(order), follows
+    times = [history.times[period] for period in order]
+    steps = [(end - start).total_seconds() / SECONDS[time_unit] for start, end in itertools.pairwise(times)]
+    usual = statistics.median_low([step for step in steps if step > 0] or [1.0])
+    follows[1:] = [step <= _LONGEST_STEP * usual for step in steps]
+    return [usual] + [step if 0 < step <= _LONGEST_STEP * usual else usual for step in steps], follows
+
+
+def linked_windows(history: History, time_unit: str, longest: int) -> list[Window]:
+    order = period_order(history)
+    lengths, follows = durations(history, order, time_unit)
+    starts = [0]
+    for place in range(1, len(order)):
+        if not follows[place] or place - starts[-1] == longest:
+            starts.append(place)
+    return [
+        Window(
+            order[start:end],
+            Shape(tuple(lengths[start:end]), start == 0),
+            order[start - 1] if follows[start] else None,
+        )
+        for start, end in itertools.pairwise([*starts, len(order)])
+    ]

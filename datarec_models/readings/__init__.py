@@ -1,0 +1,1 @@
+"""Readings as historians export them."""

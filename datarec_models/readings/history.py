@@ -1,0 +1,44 @@
+"""Readings by period and meter."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+from solver_plugin.arrays import Vector
+
+EMPTY = "empty"
+
+
+class SetAside(NamedTuple):
+    time: str
+    tag: str
+    reason: str
+
+
+@dataclass
+class History:
+    """`values` is periods by meters, with NaN for each reading that is set aside."""
+
+    labels: list[str]
+    times: list[datetime] | None  # None if the periods are only named or numbered
+    values: Vector
+    set_aside: list[SetAside] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # by tag
+    notes: list[str] = field(default_factory=list)
+
+    def note_repeated_times(self) -> None:
+        repeated = [label for label, count in Counter(self.labels).items() if count > 1]
+        if repeated:
+            self.notes.append(
+                f"Times that occur more than once, as at a clock change, are separate periods: {listed(repeated)}."
+            )
+
+
+def time_label(time: datetime) -> str:
+    precision = "milliseconds" if time.microsecond else "seconds" if time.second else "minutes"
+    return time.isoformat(sep=" ", timespec=precision)
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
