@@ -23,6 +23,9 @@ from solver_plugin.result import Status
 # start in three finds is then missed once in 3,000 searches.
 _PATIENCE = 20
 _MOST_STARTS = 500
+# A later start that needs more than this is given up: the next one is a better use of the time.
+_LATER_ITERATIONS = 300
+_FEASIBLE = 1e-4  # enough for a recombined point to be worth a solve
 _IMPROVEMENT = 1e-6  # relative; smaller gains are the solver's tolerance, not another optimum
 
 
@@ -61,6 +64,7 @@ class _Ending(NamedTuple):
 
 class _Solution(NamedTuple):
     ending: _Ending
+    start: Vector
     x: Vector
     suffixes: list[list[Any]]
 
@@ -124,7 +128,11 @@ class _Runner:
     deadline: float
 
     def __call__(self, number: int) -> _Solution:
-        return self.solve(self.phases.start(number, self.seed), _staying_near(1e-3) if number % 2 else {})
+        # The odd starts keep the bilinear rows, so they are plans already.
+        defaults = _staying_near(1e-3) if number % 2 else {}
+        if number:
+            defaults["max_iter"] = _LATER_ITERATIONS
+        return self.solve(self.phases.start(number, self.seed), defaults)
 
     def solve(self, x: Vector, defaults: Mapping[str, Any]) -> _Solution:
         options = {**defaults, **self.options}
@@ -136,7 +144,7 @@ class _Runner:
         objective = solved.objective if solved.status.solved else None
         ending = _Ending(solved.status, solved.message, objective, solved.iterations, solved.superbasics)
         suffixes = [[suffix.get(owner) for owner in self._owners()] for suffix in self._suffixes()]
-        return _Solution(ending, self.phases.values(), suffixes)
+        return _Solution(ending, x, self.phases.values(), suffixes)
 
     def load(self, solution: _Solution) -> None:
         self.phases.load(solution.x)
@@ -164,6 +172,7 @@ class _Search:
         goal = next(runner.model.component_data_objects(Objective, active=True), None)
         self._sense = 1 if goal is None else int(goal.sense)
         self._combined: Vector | None = None
+        self._polished: float | None = None  # the objective of the last recombined point that was tried
         self.best: _Solution | None = None
         self.starts = self.iterations = self.idle = 0
         self.interrupted = False
@@ -172,17 +181,24 @@ class _Search:
         self.starts += 1
         self.idle += 1
         self._consider(solution)
-        if not solution.ending.status.solved:
-            return
-        before = solution.x if self._combined is None else self._combined
-        self._combined = self._phases.recombine(before, solution.x)
-        objective = self._phases.objective(self._combined)
-        if self._improves(objective, self._phases.objective(before)):
-            # A recombined point is only a candidate until the solver has ended there.
-            for barrier in (1e-6, 1e-9):
-                assert self.best is not None
-                if not self.interrupted and self._improves(objective, self.best.ending.objective):
-                    self._consider(self._runner.solve(self._combined, _staying_near(barrier)))
+        # Even a start, or a solve that failed, may hold a feasible day that is the best so far.
+        combined = solution.x if self._combined is None else self._combined
+        for point in (solution.x, solution.start):
+            combined = self._phases.recombine(combined, point)
+        self._combined = combined
+        objective = self._phases.objective(combined)
+        if self._improves(objective, self._polished) and self._phases.violation(combined) < _FEASIBLE:
+            self._polished = objective
+            self._polish(combined, objective)
+
+    def _polish(self, x: Vector, objective: float) -> None:
+        """A recombined point is only a candidate until the solver has ended there."""
+        for barrier in (1e-3, 1e-6, 1e-9):
+            assert self.best is not None
+            if not self.interrupted and self._improves(objective, self.best.ending.objective):
+                self._consider(
+                    self._runner.solve(x, {**_staying_near(barrier), "max_iter": _LATER_ITERATIONS})
+                )
 
     def _consider(self, solution: _Solution) -> None:
         ending = solution.ending
