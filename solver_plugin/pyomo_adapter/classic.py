@@ -90,7 +90,7 @@ class ClassicSolver(EngineOwner, OptSolver):
             kept_files.write_solution(solution, solnfile)
         results = classic_results.deliver(model, solution, suffixes or (), load_solutions)
         if report_timing:
-            writing = self._engine.translation_seconds
+            writing = solution.translation_seconds
             loading = time.perf_counter() - request.started - solution.seconds
             print(f"      {writing:6.2f} seconds required for presolve")
             print(f"      {solution.seconds - writing:6.2f} seconds required for solver")

@@ -49,7 +49,6 @@ class Engine:
 
     def __init__(self) -> None:
         self.solution: Solution | None = None
-        self.translation_seconds = 0.0
         self._last_notice = ""
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -67,8 +66,8 @@ class Engine:
                 log.finish(message, written=False)
             self.solution = Solution.infeasible(message, time.perf_counter() - request.started)
         else:
-            self.translation_seconds = time.perf_counter() - request.started
-            self.solution = Solution(self._run(translation, request), translation)
+            seconds = time.perf_counter() - request.started
+            self.solution = Solution(self._run(translation, request), translation, seconds)
         return self.solution
 
     def _translate(self, model: Any, request: Request) -> Translation:

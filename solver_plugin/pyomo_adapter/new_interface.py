@@ -90,7 +90,7 @@ class Solver(EngineOwner, SolverBase):
         results.solver_name, results.solver_version = self.name, VERSION
         results.solver_config, results.solver_log = config, log.getvalue()
         results.timing_info.start_timestamp, results.timing_info.timer = began, timer
-        results.timing_info.write_time = self._engine.translation_seconds
+        results.timing_info.write_time = solution.translation_seconds
         results.timing_info.wall_time = time.perf_counter() - started
         return results
 

@@ -59,7 +59,8 @@ class Values(Mapping[Any, float]):
 class Solution:
     """How a solve ended and the point where it did, whether or not that is an optimum."""
 
-    def __init__(self, result: Result, translation: Translation | None) -> None:
+    def __init__(self, result: Result, translation: Translation | None, translation_seconds: float) -> None:
+        self.translation_seconds = translation_seconds  # of `seconds`: writing the model and reading it back
         self.result = result
         self.translation = translation  # None when the model was found infeasible as it was written
         # Found infeasible before the first iterate, as from a constant row or crossed bounds.
@@ -79,9 +80,8 @@ class Solution:
     def infeasible(cls, message: str, seconds: float) -> "Solution":
         empty = np.zeros(0)
         multipliers = Multipliers(empty, empty, empty)
-        return cls(
-            Result(Status.INFEASIBLE, message, np.nan, empty, multipliers, empty, seconds=seconds), None
-        )
+        result = Result(Status.INFEASIBLE, message, np.nan, empty, multipliers, empty, seconds=seconds)
+        return cls(result, None, seconds)
 
     def suffix_values(self, name: str) -> list[tuple[Any, float]]:
         """What an import suffix of this name receives."""
