@@ -19,6 +19,8 @@ from solver_plugin.options.settings import Settings
 from solver_plugin.problem import Problem
 from solver_plugin.result import Result
 
+_ENDINGS = (".nl", ".nl.gz")
+
 
 class OpenModel(NamedTuple):
     contents: NlModel
@@ -46,8 +48,13 @@ def open_model(path: str, relax_integrality: bool) -> OpenModel:
     return OpenModel(contents, NlProblem(contents, relax_integrality=relax_integrality))
 
 
-def stub_of(path: str) -> str:
-    return next((path.removesuffix(end) for end in (".nl", ".nl.gz") if path.endswith(end)), path)
+def model_path(name: str) -> str:
+    """AMPL names a model by its stub, without the ending."""
+    return name if name.endswith(_ENDINGS) else name + ".nl"
+
+
+def stub_of(name: str) -> str:
+    return next((name.removesuffix(ending) for ending in _ENDINGS if name.endswith(ending)), name)
 
 
 def solve_file(path: str, settings: Settings, streams: Sequence[TextIO], solution_path: str | None) -> Result:

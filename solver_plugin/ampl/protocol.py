@@ -20,8 +20,7 @@ def serve(words: Sequence[str]) -> int:
         raise SolverInputError("No model was given. Write: ipfilter STUB -AMPL [option=value ...]")
     from_environment = parse_text(os.environ.get(ENVIRONMENT_VARIABLE, ""), ENVIRONMENT_VARIABLE)
     settings = read_settings([*from_environment, *parse_arguments(words[1:])])
-    from solver_plugin.ampl.nl_file import solve_file, stub_of
+    from solver_plugin.ampl.nl_file import model_path, solve_file, stub_of
 
-    stub = stub_of(words[0])
-    solve_file(words[0] if stub != words[0] else stub + ".nl", settings, [sys.stdout], stub + ".sol")
+    solve_file(model_path(words[0]), settings, [sys.stdout], stub_of(words[0]) + ".sol")
     return 0

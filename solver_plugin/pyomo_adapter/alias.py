@@ -4,11 +4,13 @@ from typing import Any
 
 import pyomo.environ  # noqa: F401  (it registers Ipopt, which would undo an earlier alias)
 from pyomo.common.factory import Factory
+from pyomo.contrib.pynumero import asl
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.opt.base.solvers import LegacySolverFactory as ClassicFactory
 
 from solver_plugin.pyomo_adapter.classic import ClassicSolver
 from solver_plugin.pyomo_adapter.new_interface import Solver
+from solver_plugin.pyomo_adapter.pynumero.asl_stand_in import AslStandIn
 from solver_plugin.pyomo_adapter.registration import DESCRIPTION
 
 _ALIASES = (
@@ -16,6 +18,7 @@ _ALIASES = (
     (ClassicFactory, "ipopt_v2", ClassicSolver),
     (NewFactory, "ipopt", Solver),
 )
+_REAL_ASL = asl.AmplInterface
 _displaced: dict[tuple[Factory, str], tuple[type, str] | None] = {}
 
 
@@ -31,6 +34,7 @@ class Alias:
         self._nested = nested
 
     def undo(self) -> None:
+        asl.AmplInterface = _REAL_ASL
         while _displaced:
             (factory, name), entry = _displaced.popitem()
             if entry is None:
@@ -47,7 +51,12 @@ class Alias:
 
 
 def alias_ipopt() -> Alias:
-    """From now on `SolverFactory("ipopt")` gives ipfilter, in both of Pyomo's factories and this process."""
+    """From now on `SolverFactory("ipopt")` gives ipfilter, in both of Pyomo's factories and this process.
+
+    Those libraries often need PyNumero's ASL library too. Where it is missing, our derivatives stand in.
+    """
+    if not _REAL_ASL.available():
+        asl.AmplInterface = AslStandIn
     alias = Alias(nested=bool(_displaced))
     for factory, name, solver in _ALIASES:
         entry = (factory.get_class(name), factory.doc(name)) if name in factory else None

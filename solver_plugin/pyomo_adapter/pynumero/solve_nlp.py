@@ -202,6 +202,7 @@ def solve_nlp(
     problem.move_to(result.x)
     problem.set_duals(-result.multipliers.duals)
     nlp.set_obj_factor(1.0)
-    with suppress(NotImplementedError):  # as PyNumero's own ProjectedNLP raises
+    # PyNumero's ProjectedNLP raises the first here, and its AslNLP, through a slip, the second.
+    with suppress(NotImplementedError, AttributeError):
         nlp.report_solver_status(SOLVE_CODES[result.status], result.message)
     return result

@@ -1,12 +1,14 @@
 import numpy as np
 import pyomo.environ as pe
 import pytest
+from pyomo.contrib.interior_point.inverse_reduced_hessian import inv_reduced_hessian_barrier
+from pyomo.contrib.pynumero import asl
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 from pyomo.contrib.pynumero.interfaces.nlp_projections import ProjectedNLP
 from scipy.sparse import coo_matrix
 
-from solver_plugin import as_nlp, solve_nlp
+from solver_plugin import alias_ipopt, as_nlp, solve_nlp
 
 
 @pytest.mark.parametrize("sense", [pe.minimize, pe.maximize])
@@ -65,3 +67,14 @@ def test_an_nlp_may_repeat_and_reorder_its_entries_and_lack_a_hessian(hs71):
 
     nlp.evaluate_jacobian, nlp.evaluate_hessian_lag = halves, absent
     assert solve_nlp(nlp).objective == pytest.approx(17.0140173)
+
+
+def test_the_alias_lets_pyomos_reduced_hessian_run_without_the_asl():
+    m = pe.ConcreteModel()
+    m.x, m.y = pe.Var(), pe.Var()
+    m.link = pe.Constraint(expr=m.y == 2 * m.x)
+    m.cost = pe.Objective(expr=(m.x - 1) ** 2 + m.y**2)
+    before = asl.AmplInterface
+    with alias_ipopt():
+        _, inverse = inv_reduced_hessian_barrier(m, independent_variables=[m.x])
+    assert inverse[0, 0] == pytest.approx(1 / 10) and asl.AmplInterface is before
