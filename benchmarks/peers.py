@@ -53,8 +53,9 @@ _ENDINGS = (  # Ipopt's ApplicationReturnStatus, which POUNCE shares
 _STATUSES = {key: status for code, name, status in _ENDINGS for key in (code, name)}
 # min (x - 2)**2 + exp(y) + z  subject to  x y + z = 1  and  x**2 + y**2 <= 4, with x >= 0 and 0 <= z <= 3
 _WARM_UP = (
-    "g3 1 1 0|3 2 1 0 1|2 1|0 0|2 2 2|0 0 0 1|0 0 0 0 0|5 3|0 0|0 0 0 0 0|C0|o2|v0|v1|C1|o0|o5|v0|n2|o5|v1|n2|"
-    "O0 0|o0|o5|o0|v0|n-2|n2|o44|v1|r|4 1|1 4|b|2 0|3|0 0 3|J0 3|0 0|1 0|2 1|J1 2|0 0|1 0|G0 3|0 0|1 0|2 1|"
+    "g3 1 1 0|3 2 1 0 1|2 1|0 0|2 2 2|0 0 0 1|0 0 0 0 0|5 3|0 0|0 0 0 0 0|C0|o2|v0|v1|C1|o0|o5|v0|n2|"
+    "o5|v1|n2|O0 0|o0|o5|o0|v0|n-2|n2|o44|v1|r|4 1|1 4|b|2 0|3|0 0 3|"
+    "J0 3|0 0|1 0|2 1|J1 2|0 0|1 0|G0 3|0 0|1 0|2 1|"
 ).replace("|", "\n")
 
 Options = Mapping[str, Any]

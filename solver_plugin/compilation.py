@@ -42,7 +42,9 @@ def lean_kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of a lean kernel. It has no entry point or cache file: from Python it runs as Python."""
-    return register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, forceinline=True)(function)
+    return register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, forceinline=True)(
+        function
+    )
 
 
 def load_cached_kernels() -> None:

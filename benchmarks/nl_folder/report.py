@@ -126,7 +126,8 @@ def _comparison(board: Scoreboard, ours: str, peer: str) -> Iterator[str]:
     ):
         ratios = [a / b for name in names if (a := theirs[name].seconds) and (b := mine[name].seconds)]
         if ratios:
-            yield f"  seconds, peer / {ours}: {statistics.geometric_mean(ratios):.2f} on the {len(ratios)} {label}"
+            mean = statistics.geometric_mean(ratios)
+            yield f"  seconds, peer / {ours}: {mean:.2f} on the {len(ratios)} {label}"
 
 
 def _objective_verdict(mine: Entry, theirs: Entry) -> str:

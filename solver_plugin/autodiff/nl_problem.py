@@ -1,6 +1,7 @@
 """A model from a .nl file, as the solver's `Problem`."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class NlProblem:
         self.linear_rows = self._functions.is_linear[:-1]
         self._weights = np.empty(model.constraint_count + 1)
 
-    @property
+    @cached_property
     def hessian_pattern(self) -> Pattern:
         return self._functions.hessian_pattern
 

@@ -77,7 +77,11 @@ def translate(model: NlModel) -> tuple[Graph, Monomials, Indices]:
     nodes, terms = counts[_NODES], counts[_MONOMIALS]
     lengths = (nodes, nodes + 1) + (graph.starts[nodes],) * 3
     graph = Graph._make(array[:length].copy() for array, length in zip(graph, lengths, strict=True))
-    return graph, Monomials._make(array[:terms] for array in monomials), roots
+    return (
+        graph,
+        Monomials(rows[:terms], first[:terms], second[:terms], monomials.coefficients[:terms]),
+        roots,
+    )
 
 
 @lean_kernel
