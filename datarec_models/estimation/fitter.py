@@ -20,11 +20,11 @@ from solver_plugin.options.declarations import Options
 from solver_plugin.result import Result, Status
 
 _ROUND_OFF = 1e-10  # of a variable's scale
-_NEAR_BOUND = 1e-3  # in sigmas: the barrier leaves a bound that barely pushes about this far away
 _SETTLED = 1e-3  # in sigmas: a linear step that is this small confirms the solver's optimum
 _REFINEMENTS = 4
+_AGREEMENT = 1e-6  # between two values of chi-square
 _SIGMA_BAND = 30.0  # sigmas within such a factor can share their pivots
-# The readings are close to the optimum, so the barrier starts small. The defaults are the second try.
+# The readings are close to the optimum, so the barrier starts small. A full barrier is the second try.
 _ATTEMPTS = (
     Options(
         print_level=0,
@@ -35,7 +35,7 @@ _ATTEMPTS = (
         bound_mult_init_method="mu-based",
         fallback_strategies=False,
     ),
-    Options(print_level=0, threads=1, max_iter=500),
+    Options(print_level=0, threads=1, max_iter=500, mu_strategy="monotone"),
 )
 
 
@@ -130,20 +130,23 @@ class Fitter:
                 return None
             if move.held:
                 fit = self._step(self._reference, meters, readings, sigmas, move.held)
-            # The unobservable variables must have some values within their bounds too.
-            structure, x = fit.tester.structure, fit.x
-            move = move_inside(
-                x,
-                self.limits,
-                np.ones(x.size, dtype=bool),
-                structure.loose_slopes,
-                lambda step: x + structure.change(np.zeros(meters.size), step),
-            )
-            if move is None:
+            if (inside := self._loosen(fit)) is None:
                 return None
-            fit = replace(fit, x=move.x)
+            fit = replace(fit, x=inside)
         fit = replace(fit, x=self.limits.snap(fit.x))
         return fit if self._reference.holds_at(fit.x) else None
+
+    def _loosen(self, fit: Fit) -> Vector | None:
+        """The fit's state, with the unobservable variables moved inside their bounds if they can be."""
+        structure, unchanged = fit.tester.structure, np.zeros(fit.meters.size)
+        move = move_inside(
+            fit.x,
+            self.limits,
+            np.ones(fit.x.size, dtype=bool),
+            structure.loose_slopes,
+            lambda step: fit.x + structure.change(unchanged, step),
+        )
+        return None if move is None else move.x
 
     def _fit_by_solver(self, meters: Indices, readings: Vector, sigmas: Vector, start: Vector | None) -> Fit:
         from solver_plugin.solve import solve
@@ -154,50 +157,57 @@ class Fitter:
             start[measured] = readings
         start = np.clip(start, self.limits.lower, self.limits.upper)
         whitening = self._root(meters.tobytes(), True)
+        program = LeastSquaresProgram(
+            self.system, self.evaluator, start, measured, readings, sigmas, whitening
+        )
+        best = None
         for options in _ATTEMPTS:
-            program = LeastSquaresProgram(
-                self.system, self.evaluator, start, measured, readings, sigmas, whitening
-            )
             result = solve(program, options)
             if result.status is Status.INTERRUPTED:
                 raise KeyboardInterrupt
             if not result.status.solved:
                 continue
             fit = self._refine(program, result, meters, readings, sigmas)
-            if fit.status is Status.OPTIMAL or options is _ATTEMPTS[-1]:
-                return fit
-        raise Unsolved(result.status, result.message)
+            if best is None or fit.chi_square <= best.chi_square + _AGREEMENT * (1 + best.chi_square):
+                best = fit
+            # An unmeasured variable on a bound may be a local optimum, or only where a long step ended.
+            doubtful = program.bounds_reached(result)[1].keys() - set(measured.tolist())
+            if fit.status is Status.OPTIMAL and (self.system.equations.is_linear or not doubtful):
+                break
+        if best is None:
+            raise Unsolved(result.status, result.message)
+        return best
 
     def _refine(
         self, program: LeastSquaresProgram, result: Result, meters: Indices, readings: Vector, sigmas: Vector
     ) -> Fit:
         """Linear steps from the solver's point remove the barrier's trace, and check that it is optimal."""
-        lower, upper, _ = self.limits
-        held = {}
-        for bounds, room, force in (
-            (lower, result.x - program.variable_lower, result.multipliers.lower),
-            (upper, program.variable_upper - result.x, -result.multipliers.upper),
-        ):
-            pushing = np.flatnonzero((room < _NEAR_BOUND) & (force > _NEAR_BOUND))
-            held.update(zip(pushing.tolist(), bounds[pushing].tolist(), strict=True))
+        held, touching = program.bounds_reached(result)
         x = program.unscaled(result.x)
         x[list(held)] = list(held.values())
         first = None
         for _ in range(_REFINEMENTS):
             point = Linearization(self.system, self.evaluator, x)
             fit = self._step(point, meters, readings, sigmas, held)
-            first = first or replace(fit, x=x, chi_square=result.objective, status=Status.ACCEPTABLE)
-            moved = self.limits.snap(fit.x)
+            # A bound that pushes only faintly shows itself when the step crosses it.
+            while (inside := self._loosen(fit)) is None and (
+                crossed := (touching.keys() - held.keys())
+                & set(np.flatnonzero(self.limits.broken(fit.x)).tolist())
+            ):
+                held |= {variable: touching[variable] for variable in sorted(crossed)}
+                fit = self._step(point, meters, readings, sigmas, held)
+            if first is None:
+                agrees = abs(result.objective - fit.chi_square) <= _AGREEMENT * (1 + fit.chi_square)
+                status = result.status if agrees else Status.ACCEPTABLE
+                first = replace(fit, x=x, chi_square=result.objective, status=status)
+            if inside is None or not np.isfinite(inside).all():
+                break
+            moved = self.limits.snap(inside)
             # A stream that has just been found shut changes what its temperature and fractions can tell.
             newly_shut = ((moved == 0) & (x != 0)).any() and not self.system.equations.is_linear
-            if (
-                np.all(np.abs(fit.x - x) <= _SETTLED * program.unit)
-                and not newly_shut
-                and point.holds_at(moved)
-            ):
+            settled = np.all(np.abs(fit.x - x) <= _SETTLED * program.unit)
+            if settled and not newly_shut and point.holds_at(moved):
                 return replace(fit, x=moved)
-            if not np.isfinite(moved).all():
-                break
             x = moved
         assert first is not None
         return first

@@ -6,11 +6,13 @@ from scipy import sparse
 from datarec_models.estimation.system import System
 from datarec_models.model.equations import Evaluator
 from solver_plugin.arrays import Indices, Pattern, Vector
+from solver_plugin.result import Result
 
 _UNMEASURED_UNIT = 0.01  # of a variable's scale: about a meter's sigma
 # A trace of curvature keeps unobservable variables near the start. The linear step after the solve takes
 # its effect out of the others.
-_ANCHOR = 1e-8
+_ANCHOR = 1e-12
+_NEAR_BOUND = 1e-3  # in units: the barrier leaves a bound that barely pushes no further away than this
 
 
 class LeastSquaresProgram:
@@ -82,6 +84,19 @@ class LeastSquaresProgram:
 
     def unscaled(self, u: Vector) -> Vector:
         return np.clip(self._origin + self.unit * u, self._equations.lower, self._equations.upper)
+
+    def bounds_reached(self, result: Result) -> tuple[dict[int, float], dict[int, float]]:
+        """By variable, the bounds that clearly push on the solution, and all those that it touches."""
+        pushing, touching = {}, {}
+        for bounds, room, force in (
+            (self._equations.lower, result.x - self.variable_lower, result.multipliers.lower),
+            (self._equations.upper, self.variable_upper - result.x, -result.multipliers.upper),
+        ):
+            for variable in np.flatnonzero(room < _NEAR_BOUND).tolist():
+                touching[variable] = float(bounds[variable])
+                if force[variable] > _NEAR_BOUND:
+                    pushing[variable] = touching[variable]
+        return pushing, touching
 
     def objective(self, x: Vector) -> float:
         errors = self._errors @ x + self._offsets

@@ -152,3 +152,7 @@ class Flowsheet:
     fractions_sum_to: float | None = None
     time_unit: str = "hour"
     name: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("streams", "units", "correlations", "equations"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))

@@ -11,6 +11,9 @@ from datarec_models.gross_errors.serial import Blame, blame, critical_score, eli
 from solver_plugin.arrays import Vector
 
 _MOST_FAULTS = 100  # in one period: with more than this it is the flowsheet that is wrong
+# From this score on, a fit may be so distorted that it blames the wrong meter: an absurd temperature is
+# cheapest to explain by shutting its stream. The plant's typical state then gives a second opinion.
+_WILD = 10.0
 
 
 def find_suspects(
@@ -35,14 +38,19 @@ def find_suspects(
             return new
         if not new:
             break
-        leads = [item.meters[0] for item in new]
-        found.update(zip(leads, new, strict=True))
-        by_bound.update(leads if fit.is_held else ())
-        remaining[leads] = np.nan
-        try:
-            fit = fitter.fit(remaining, sigmas)
-        except Unsolved:
+        choices = [new]
+        if not system.equations.is_linear and new[0].score > _WILD:
+            typical = fitter.fit_near(system.reference, remaining, sigmas)
+            other = _renumbered(typical, eliminate_serially(*_evidence(typical), limit, steps))
+            choices += [other] if other and set(_leads(other)) != set(_leads(new)) else []
+        refits = [(_fit_without(fitter, remaining, sigmas, _leads(choice)), choice) for choice in choices]
+        refit, new = min(refits, key=lambda pair: pair[0].chi_square if pair[0] else np.inf)
+        found.update(zip(_leads(new), new, strict=True))
+        by_bound.update(_leads(new) if fit.is_held else ())
+        remaining[_leads(new)] = np.nan
+        if refit is None:
             return list(found.values())
+        fit = refit
     if not found:
         return []
     # Sizes and rivals are judged jointly, on the balances as linearized at the mended state.
@@ -51,6 +59,19 @@ def find_suspects(
     confirmed = {item.meters[0]: item for item in joint if item.score > limit}
     kept = {lead: item for lead, item in found.items() if lead in by_bound} | confirmed
     return sorted((kept or found).values(), key=lambda item: -item.score)
+
+
+def _leads(blames: list[Blame]) -> list[int]:
+    return [item.meters[0] for item in blames]
+
+
+def _fit_without(fitter: Fitter, readings: Vector, sigmas: Vector, meters: list[int]) -> Fit | None:
+    readings = readings.copy()
+    readings[meters] = np.nan
+    try:
+        return fitter.fit(readings, sigmas)
+    except Unsolved:
+        return None
 
 
 def _evidence(fit: Fit) -> tuple[Vector, Vector, Callable[[int], Vector]]:

@@ -16,8 +16,8 @@ from datarec_models.plants.plant import Plant, Shape
 from initialization import initialize
 from solver_plugin.arrays import Indices, Vector
 
-_LEAST_SCALE = 0.01  # of what it would take to matter in one of its equations
-_INSIDE = 0.01  # of its scale: how far a reference value is kept from a bound
+_LEAST_SCALE = 0.3  # of what it would take to be the largest term of one of its equations
+_INSIDE = 0.05  # of its scale: how far a reference value is kept from a bound
 
 
 @dataclass(frozen=True)
