@@ -16,7 +16,7 @@ from solver_plugin.arrays import Vector
 # A mixture cannot leave the range of its ingredients. Bounds a little outside that range keep a dry pool's
 # quality finite, and never bind together with the flows' bounds, which would make the multipliers ambiguous.
 _RANGE_MARGIN = 0.1
-_DUST = 1e-7  # of the largest flow: what an interior-point method leaves on an unused arc
+_DUST = 1e-7  # of the largest flow: what an interior-point method leaves in an unused pool or product
 
 
 def build_model(network: Network, *, all_qualities: bool = False, site_balances: bool = False) -> Any:
@@ -43,10 +43,14 @@ def build_model(network: Network, *, all_qualities: bool = False, site_balances:
 
 
 def flows_of(model: Any, network: Network) -> Vector:
-    """A solved model's flows as an array [period, arc], with the solver's dust set to zero."""
+    """A solved model's flows as an array [period, arc], with none to or from a node that is not in use."""
     values = [[model.flow[arc.source, arc.target, t].value for arc in network.arcs] for t in network.periods]
     flows = np.array(values, dtype=float)
-    return np.where(np.abs(flows) < _DUST * np.abs(flows).max(), 0.0, flows)
+    used = np.ones(flows.shape, dtype=bool)
+    for ends in ([arc.source for arc in network.arcs], [arc.target for arc in network.arcs]):
+        node = np.unique(ends, return_inverse=True)[1]
+        used &= np.array([np.bincount(node, row)[node] for row in flows]) > _DUST * flows.max()
+    return np.where(used, flows, 0.0)
 
 
 class _Builder:

@@ -1,6 +1,6 @@
 """A seeded synthetic refinery in the shape of the paper's industrial model, whose data are not published.
 
-24 streams pass through 6 component tanks, 4 blenders and 6 product tanks to 19 grades at terminal racks,
+24 streams pass through 6 component tanks, 6 blenders and 6 product tanks to 17 grades at terminal racks,
 with 48 qualities kept in each. Limits are set around a workable recipe, so a plan always exists.
 """
 
@@ -15,22 +15,19 @@ from solver_plugin.arrays import Vector
 
 _RULES: dict[str, BlendingRule] = {"RVP": VapourPressure(), "sulfur": ByMass()}
 _QUALITIES = [Quality(name, _RULES.get(name, ByVolume()), unit) for name, unit, *_ in ASSAYED + CORRELATED]
-_BLENDERS = [f"Blender {number}" for number in range(1, 5)]
-# The premium share of each product tank's opening stock.
+# Each product tank has its own blender. The figure is the premium share of its opening stock.
 _PRODUCT_TANKS = {
     "Regular 1": 0,
     "Regular 2": 0,
     "Regular 3": 0,
-    "Midgrade": 0.5,
+    "Regular 4": 0,
     "Premium 1": 1,
     "Premium 2": 1,
 }
-# Premium share, price in $/bbl, demand at one terminal in kbbl a day, terminals, and tanks it is drawn from.
-_GRADES = {
-    "Regular": (0.0, 101.0, 9.0, 7, slice(0, 4)),
-    "Midgrade": (0.5, 106.0, 2.5, 5, slice(1, 6)),
-    "Premium": (1.0, 112.0, 4.0, 7, slice(2, 6)),
-}
+_REGULAR_TANKS = 4
+# Premium share, price in $/bbl, demand at one terminal in kbbl a day, and the number of terminals.
+_GRADES = {"Regular": (0.0, 101.0, 9.0, 7), "Midgrade": (0.5, 106.0, 2.5, 4), "Premium": (1.0, 112.0, 4.5, 6)}
+_RACK_STREAMS = 5
 _DAILY_VOLUME = 100.0  # kbbl
 
 
@@ -98,16 +95,18 @@ def _feeds(assays: Vector, daily: list[np.random.Generator]) -> list[Feed]:
 
 
 def _pools(assays: Vector) -> list[Pool]:
-    def tank(name: str, volumes: Vector) -> Pool:
+    def tank(name: str, volumes: Vector, holding_cost: float) -> Pool:
         quality = _blended(assays, volumes)
-        stock = Tank(15.0, quality, min_stock=6.0, max_stock=40.0, holding_cost=0.05, min_closing_stock=15.0)
+        stock = Tank(
+            15.0, quality, min_stock=6.0, max_stock=30.0, holding_cost=holding_cost, min_closing_stock=15.0
+        )
         return Pool(name, tank=stock)
 
     pair = np.arange(len(STREAMS)) // 2
     return [
-        *(tank(f"{name} tank", 1.0 * (pair == number)) for number, name in enumerate(COMPONENT_TANKS)),
-        *(Pool(name, capacity=32.0, min_throughput=12.0) for name in _BLENDERS),
-        *(tank(f"{name} tank", _recipe(share)) for name, share in _PRODUCT_TANKS.items()),
+        *(tank(f"{name} tank", 1.0 * (pair == number), 0.1) for number, name in enumerate(COMPONENT_TANKS)),
+        *(Pool(f"{name} blender", capacity=26.0, min_throughput=6.0) for name in _PRODUCT_TANKS),
+        *(tank(f"{name} tank", _recipe(share), 0.6) for name, share in _PRODUCT_TANKS.items()),
     ]
 
 
@@ -115,7 +114,7 @@ def _products(assays: Vector, site: np.random.Generator, daily: list[np.random.G
     rooms = [(below, above) for _, _, below, above in ASSAYED]
     rooms += [(0.2 * width, 0.2 * width) for width in np.ptp(assays, 0)[len(ASSAYED) :]]
     products = []
-    for grade, (premium_share, price, demand, terminals, _) in _GRADES.items():
+    for grade, (premium_share, price, demand, terminals) in _GRADES.items():
         workable = _blended(assays, _recipe(premium_share))
         for terminal in TERMINALS[:terminals]:
             least, most = {}, {}
@@ -138,16 +137,21 @@ def _products(assays: Vector, site: np.random.Generator, daily: list[np.random.G
 def _arcs(site: np.random.Generator) -> list[Arc]:
     streams = [stream.name for stream in STREAMS]
     components = [f"{name} tank" for name in COMPONENT_TANKS]
-    finished = [f"{name} tank" for name in _PRODUCT_TANKS]
+    blenders, finished = ([f"{name} {kind}" for name in _PRODUCT_TANKS] for kind in ("blender", "tank"))
     # Source, target, typical handling cost in $/bbl, and line capacity.
-    lines = [(streams[number], components[number // 2], 0.05, 15.0) for number in range(2 * len(components))]
-    lines += [(stream, blender, 0.4, 2.5) for stream in streams for blender in _BLENDERS]
-    lines += [(tank, blender, 0.1, 10.0) for tank in components for blender in _BLENDERS]
-    lines += [(blender, tank, 0.3, 20.0) for blender in _BLENDERS for tank in finished]
-    for grade, (*_, terminals, tanks) in _GRADES.items():
-        for terminal in TERMINALS[:terminals]:
-            lines += [(tank, f"{grade} {terminal}", 0.8, 12.0) for tank in finished[tanks]]
-            lines += [(stream, f"{grade} {terminal}", 1.5, 0.3) for stream in streams[-4:]]
+    lines = [(streams[number], components[number // 2], 0.1, 15.0) for number in range(2 * len(components))]
+    lines += [(stream, blender, 1.5, 1.5) for stream in streams for blender in blenders]
+    lines += [(tank, blender, 0.6, 8.0) for tank in components for blender in blenders]
+    lines += [(blender, tank, 0.3, 30.0) for blender, tank in zip(blenders, finished, strict=True)]
+    regular, premium = finished[:_REGULAR_TANKS], finished[_REGULAR_TANKS:]
+    for grade, (premium_share, _, _, terminals) in _GRADES.items():
+        for number, terminal in enumerate(TERMINALS[:terminals]):
+            tanks = [regular[number % len(regular)]] * (premium_share < 1)
+            tanks += [premium[number % len(premium)]] * (premium_share > 0)
+            lines += [(tank, f"{grade} {terminal}", 1.0, 15.0) for tank in tanks]
+            if not premium_share:  # a longer line from a second tank
+                lines.append((regular[(number + 1) % len(regular)], f"{grade} {terminal}", 3.0, 3.0))
+            lines += [(stream, f"{grade} {terminal}", 3.0, 0.3) for stream in streams[-_RACK_STREAMS:]]
     return [
         Arc(source, target, round(cost * site.uniform(0.3, 1.7), 3), max_flow=capacity)
         for source, target, cost, capacity in lines

@@ -59,7 +59,12 @@ def solve_blend_case(family: str, days: int, options: Mapping[str, Any] | None =
     else:
         initialize(model)
         solution = solve_model(model, options=options)
-        status, iterations, starts, superbasics = solution.status, solution.iterations, 1, solution.superbasics
+        status, iterations, starts, superbasics = (
+            solution.status,
+            solution.iterations,
+            1,
+            solution.superbasics,
+        )
     simulation = simulate(network, flows_of(model, network))
     return BlendCaseResult(
         status="failed" if status.solved and not simulation.feasible else str(status),
