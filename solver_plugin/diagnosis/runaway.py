@@ -13,6 +13,7 @@ from solver_plugin.problem import Problem
 PROJECTIONS = 40
 FEASIBLE = 1e-9  # of a row's terms: far out, only a relative violation means anything
 FAR = 1e6  # times a variable's size at the start
+MARKED_GAIN = 1e-3  # of the objective; -log(x) gains 1 in 46 at 1e20
 STILL_FAR = 1e-6  # of the distance and of the objective's fall that were reached before the projection
 
 
@@ -26,10 +27,18 @@ def confirm_runaway(newton: NewtonSystem, far: Iterate) -> Iterate | None:
         if iterate is None:
             break
         if (np.abs(iterate.point.constraints) <= FEASIBLE * np.maximum(1.0, iterate.row_terms)).all():
-            distant = np.abs(iterate.point.x).max() >= STILL_FAR * np.abs(far.point.x).max()
-            return iterate if distant and iterate.point.objective <= STILL_FAR * far.point.objective < 0 else None
+            return iterate if _still_gaining(iterate, far) else None
         iterate = _towards_feasibility(newton, iterate)
     return None
+
+
+def _still_gaining(iterate: Iterate, far: Iterate) -> bool:
+    """Whether doubling the distant variables would improve the objective markedly, to first order."""
+    x = iterate.point.x
+    distant = np.abs(x) >= STILL_FAR * np.sqrt(np.abs(far.point.x).max())
+    gain = -float(iterate.gradient[distant] @ x[distant])
+    lower = iterate.point.objective <= max(far.point.objective, STILL_FAR * far.point.objective)
+    return bool(lower and gain > MARKED_GAIN * max(1.0, abs(iterate.point.objective)))
 
 
 def _towards_feasibility(newton: NewtonSystem, iterate: Iterate) -> Iterate | None:

@@ -89,6 +89,22 @@ class AdaptiveBarrier(MonotoneBarrier):
         return True
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
+        d = self._direction(iterate, newton)
+        fin = np.isfinite(iterate.point.gaps)
+        for _ in range(T.gond):
+            if min(d.primal_limit, d.dual_limit) > 0.9:
+                break
+            a, b = (min(1.0, 1.5 * v + T.gstep) for v in (d.primal_limit, d.dual_limit))
+            v = np.where(fin, (iterate.point.gaps + a * np.array([d.x, -d.x])) * (iterate.z + b * d.z), d.mu)
+            level = max(d.mu, np.mean(v[fin]) )
+            t = np.maximum(np.clip(v, 0.1 * level, 10 * level) - v, -10 * level)
+            e = newton.direction(iterate, d.mu, d.fraction, d.correction + t)
+            if e.primal_limit + e.dual_limit < 1.01 * (d.primal_limit + d.dual_limit) or e.primal_limit < 0.9 * d.primal_limit or (e.slope >= 0 > d.slope):
+                break
+            d = e
+        return d
+
+    def _direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
         if not self.free:
             return super().direction(iterate, newton)
         gaps = iterate.point.gaps
@@ -124,7 +140,9 @@ class AdaptiveBarrier(MonotoneBarrier):
                     a = lo + g * (hi - lo); qa = q(math.exp(a))
             centring = math.exp(a if qa < qb else b)
         mu = centring * mean
-        if T.guard:
+        if newton.shift:
+            mu = max(mu, T.shiftsig * mean)
+        if T.guard and (newton.shift or not T.gshift):
             mu = max(mu, min(T.guardcap * mean, T.guard * max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)))
         self.mu = max(self.floor, min(mu, self._ceiling)) if mu == mu else self.mu
         if not T.corr or (T.corrconvex and newton.shift):

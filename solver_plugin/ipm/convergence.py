@@ -36,7 +36,7 @@ class Convergence:
         self._newton, self._units, self._options, self._patience = newton, units, options, patience
         self._acceptable_error = math.inf
         self._acceptable_steps = self._diverging_steps = self._tiny_steps = self._idle_steps = 0
-        self._size = self._objective = 0.0
+        self._size = self._dual_error = self._objective = 0.0
         self._least_error = self._least_violation = self._least_objective = math.inf
 
     def mu_floor(self) -> float:
@@ -124,8 +124,8 @@ class Convergence:
         size = norms(iterate.point.x / self._units.variables)[1]
         limit = self._options.diverging_iterates_tol
         plunging = iterate.point.objective / self._units.objective < -(limit**2)
-        growing = size > self._size and (size > limit or plunging)
-        self._size = size
+        growing = size >= self._size and (size > limit or plunging) and iterate.dual_error > 0.1 * self._dual_error
+        self._size, self._dual_error = size, iterate.dual_error
         self._diverging_steps = self._diverging_steps + 1 if growing else 0
         return self._diverging_steps >= DIVERGING_STEPS or size > limit**2
 

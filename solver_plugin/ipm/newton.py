@@ -43,6 +43,7 @@ class NewtonSystem:
         self._shift_grew = False
         self._singular_streak = 0
         self._mu = 1.0
+        self._easy = 0
 
     def factorize(self, iterate: Iterate, mu: float, least_shift: float = 0.0) -> bool:
         """Find shifts that give the matrix the right inertia; False if there are none."""
@@ -51,6 +52,8 @@ class NewtonSystem:
         if self._shift_grew and T.skipzero:  # the last matrix needed about that shift, and this one is much like it
             least_shift = max(least_shift, DECAY * self._last_shift)
         degenerate = self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % 10 != 0
+        if T.dc and iterate.bound_count and iterate.primal_error < 1e-4 and norms(iterate.y)[1] > T.dc * max(1.0, norms(iterate.gradient)[1]):
+            degenerate = True
         found = self._correct_inertia(least_shift, self._usual_dual_shift() if degenerate else 0.0)
         self._singular_streak = self._singular_streak + 1 if self.dual_shift else 0
         return found
@@ -124,12 +127,13 @@ class NewtonSystem:
                 return False
         self.shift, self.dual_shift = shift, dual_shift
         if shift:
+            self._easy = self._easy + 1 if shift < self._last_shift else 0
             self._last_shift = shift
         return True
 
     def _next_shift(self, shift: float) -> float:
         if shift == 0.0:
-            return max(LEAST_SHIFT, DECAY * self._last_shift) if self._last_shift else FIRST_SHIFT
+            return max(LEAST_SHIFT, DECAY ** (1 + T.fast * min(3, max(0, self._easy - 2))) * self._last_shift) if self._last_shift else FIRST_SHIFT
         return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else T.growth)
 
     def _usual_dual_shift(self) -> float:
