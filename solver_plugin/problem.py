@@ -21,7 +21,10 @@ class Problem(Protocol):
     constraint_upper: Vector
     linear_rows: Mask  # True only where the row is known to be linear
     jacobian_pattern: Pattern
-    hessian_pattern: Pattern  # the lower triangle
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle. It can be costly, and limited-memory BFGS does not ask for it."""
 
     def objective(self, x: Vector) -> float: ...
 

@@ -26,7 +26,7 @@ from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Status
 from solver_plugin.wrappers.scaling import Scaling, choose_scaling
-from solver_plugin.wrappers.standard_form import StandardForm
+from solver_plugin.wrappers.standard_form import LARGEST_RELAXED_SIZE, StandardForm
 from solver_plugin.wrappers.subproblem import Subproblem
 from solver_plugin.tune import T
 
@@ -61,7 +61,7 @@ class Attempt:
         self._options = options if strategy.scaled else replace(options, nlp_scaling_method="none")
         self.exact = options.hessian_approximation == "exact"
         scaling = choose_scaling(problem, x, nearby, self._options, setting.scaling)
-        relaxation = min(options.bound_relax_factor, 0.1 * options.constr_viol_tol)
+        relaxation = min(options.bound_relax_factor, 0.1 * options.constr_viol_tol / LARGEST_RELAXED_SIZE)
         self.form = StandardForm(problem, scaling, relaxation, self.exact)
         self.newton = self._newton_system(self.form)
         self.was_feasible = False

@@ -36,17 +36,20 @@ class MonotoneBarrier:
         self.mu = mu
         self.floor = min(floor, mu)
         self._least = least
+        self._shifted = False
 
     def update(self, step: Step) -> None:
         iterate, stuck = step.iterate, step.kind == "t"
         if self.mu <= self.floor and (stuck or iterate.error(self.mu) <= self.mu):
             # The barrier problem is solved and the stopping test still fails: the floor was too high.
             self.floor = max(self._least, 0.1 * self.floor)
-        while self.mu > self.floor and (stuck or iterate.error(self.mu) <= SUBPROBLEM_TOLERANCE * self.mu):
-            self.mu = max(self.floor, min(LINEAR_DECREASE * self.mu, self.mu**SUPERLINEAR_DECREASE))
+        while self.mu > self.floor and (stuck or iterate.error(self.mu) <= T.keps * self.mu):
+            self.mu = max(self.floor, min(T.kmu * self.mu, self.mu**SUPERLINEAR_DECREASE if not (T.slow and self._shifted) else 1e99))
+            self._shifted = False
             stuck = False
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
+        self._shifted |= newton.shift > 0
         return newton.direction(iterate, self.mu, boundary_fraction(self.mu))
 
     def give_up_freedom(self, iterate: Iterate) -> bool:
@@ -75,7 +78,7 @@ class AdaptiveBarrier(MonotoneBarrier):
             return
         if self.free and self.mu <= self.floor and iterate.error(self.mu) <= self.mu:
             self.floor = max(self._least, 0.1 * self.floor)
-        if step.kind not in "tw" and (self.free or not T.solvefirst or iterate.error(self.mu) <= SUBPROBLEM_TOLERANCE * self.mu) and self._made_progress(iterate):
+        if step.kind not in "tw" and (self.free or not T.solvefirst or iterate.error(self.mu) <= T.keps * self.mu) and (self.free or not T.hold or not self._shifted) and self._made_progress(iterate):
             self.free = True
         elif self.free:
             self._hold(iterate)
@@ -105,6 +108,9 @@ class AdaptiveBarrier(MonotoneBarrier):
         return d
 
     def _direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
+        if self.free and T.hold and newton.shift:
+            self.free = False
+            self.mu = max(self.floor, min(T.holdf * iterate.mean_product, self._ceiling))
         if not self.free:
             return super().direction(iterate, newton)
         gaps = iterate.point.gaps

@@ -10,6 +10,8 @@ from solver_plugin.wrappers.scaling import Scaling
 from solver_plugin.wrappers.subproblem import Subproblem
 from solver_plugin.tune import T
 
+LARGEST_RELAXED_SIZE = 100.0  # the widening is relative to a limit up to this size: 1e-6 at most by default
+
 
 class StandardForm:
     """Minimize s f(x) subject to r g(x) - slack = 0 on inequalities and r (g(x) - limit) = 0 on equations.
@@ -25,13 +27,10 @@ class StandardForm:
         self.inequalities = np.flatnonzero(inequality)
         self._offsets = np.where(inequality, 0.0, inner.constraint_lower)
         slack_scales = scaling.constraints[inequality]
-        room = relaxation * np.minimum(1.0, slack_scales)
-        self.lower = np.concatenate(
-            [inner.variable_lower * scaling.variables, inner.constraint_lower[inequality] * slack_scales - room]
-        )
-        self.upper = np.concatenate(
-            [inner.variable_upper * scaling.variables, inner.constraint_upper[inequality] * slack_scales + room]
-        )
+        limits = np.array([inner.constraint_lower[inequality], inner.constraint_upper[inequality]])
+        room = relaxation * np.clip(np.abs(limits), 1.0 / np.maximum(1.0, slack_scales), LARGEST_RELAXED_SIZE)
+        self.lower = np.append(inner.variable_lower * scaling.variables, (limits[0] - room[0]) * slack_scales)
+        self.upper = np.append(inner.variable_upper * scaling.variables, (limits[1] + room[1]) * slack_scales)
         variable_units = np.concatenate([scaling.variables, np.ones(slack_scales.size)])
         self.units = Units(abs(scaling.objective), variable_units, scaling.constraints)
 
