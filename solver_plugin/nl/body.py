@@ -30,7 +30,8 @@ _FAULTS = {
 
 def scan_body(data: bytes, header: Header, source: str) -> Records:
     if not header.binary and not data.endswith(b"\n"):
-        if data[data.rfind(b"\n") :].strip():
+        last_line = data[data.rfind(b"\n") :]
+        if last_line.strip() and b"#" not in last_line:
             raise SolverInputError(
                 f"{source} is truncated: its last line has no end, so a number may be cut short. "
                 "Write the model again or, if the file is complete, add a line break."

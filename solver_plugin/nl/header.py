@@ -36,8 +36,6 @@ class Header(NamedTuple):
 def check_signature(data: bytes, source: str) -> None:
     if not data:
         raise SolverInputError(f"{source} is empty. Write the model again.")
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        raise SolverInputError(f"{source} was saved as UTF-16. Save it as ASCII or UTF-8.")
     if data[:1] not in b"gb" or data[1:2] not in b"0123456789 \t\r\n":
         raise SolverInputError(
             f"{source} is not a .nl file: it starts with {quoted(data[:20])}, not with 'g' or 'b' and a "

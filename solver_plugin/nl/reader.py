@@ -46,7 +46,7 @@ def parse_nl(data: bytes, source: str) -> NlModel:
     """The model in the bytes of a file, which messages will call `source`."""
     if len(data) > LARGEST_FILE:
         raise _too_large(source)
-    data = bytes(data).removeprefix(codecs.BOM_UTF8)
+    data = _without_mark(bytes(data))
     header = parse_header(data, source)
     if header.logical_constraints:
         raise SolverInputError(f"{source} {LOGICAL_REFUSAL}")
@@ -86,9 +86,16 @@ def parse_nl(data: bytes, source: str) -> NlModel:
     )
 
 
+def _without_mark(data: bytes) -> bytes:
+    """Editors add a byte-order mark, and PowerShell's redirection writes UTF-16."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
 def _read_within_limit(file: BufferedIOBase, source: str) -> bytes:
     chunks = [file.read(_CHUNK)]
-    check_signature(chunks[0].removeprefix(codecs.BOM_UTF8), source)
+    check_signature(_without_mark(chunks[0]), source)
     size = len(chunks[0])
     while chunk := file.read(_CHUNK):
         size += len(chunk)

@@ -65,9 +65,11 @@ def test_every_segment_is_read_in_text_and_binary(byte_order):
         lambda data: data.replace(b"\n", b"\t# caf\xe9 n1 C0\n"),
         lambda data: data.replace(b"\nC", b"\n\n# a note\n  C").replace(b" ", b" \t") + b"\n \n ",
         lambda data: b"\xef\xbb\xbf" + data,
+        lambda data: data.decode().encode("utf-16"),
+        lambda data: data[:-1] + b" # the end",
         lambda data: data.replace(b"n3.0", b"s3").replace(b" 2.5", b" +25E-1").replace(b" 0.5", b" .5"),
     ],
-    ids=["CRLF", "comments", "blanks", "byte-order mark", "spellings of numbers"],
+    ids=["CRLF", "comments", "blanks", "byte-order mark", "UTF-16", "last comment", "spellings of numbers"],
 )
 def test_text_as_editors_and_other_writers_save_it(change):
     check_sample(parse_nl(change(sample()), "sample"))
