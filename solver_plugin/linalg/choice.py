@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver_plugin.arrays import Pattern
+from solver_plugin.linalg.ldl.ordering import dense_degree
 from solver_plugin.linalg.ldl.solver import LdlSolver
 from solver_plugin.linalg.protocol import KktSolver
 from solver_plugin.linalg.threads import thread_count
@@ -32,4 +33,6 @@ def _may_suit_null_space(jacobian: Pattern) -> bool:
     m, n = jacobian.row_count, jacobian.column_count
     if jacobian.columns.size < _FEWEST_ENTRIES or not m <= n <= 2 * m:
         return False
-    return bool(np.bincount(jacobian.columns)[jacobian.columns].mean() >= _LONG_COLUMN)
+    lengths = np.bincount(jacobian.columns)
+    lengths = lengths[lengths <= dense_degree(m)]  # the general path deals with those last, at little cost
+    return bool(np.square(lengths).sum() >= _LONG_COLUMN * jacobian.columns.size)

@@ -10,7 +10,6 @@ from solver_plugin.linalg.grouping import group_by
 from solver_plugin.linalg.ldl.elimination import Elimination, Graph, eliminate_symbolically
 
 _TINY = 32  # up to this order a dense factorization takes a few microseconds
-_DENSE_DEGREE = 10.0  # times the root of the order: AMD's rule for rows that go last
 # METIS takes about 1.5 microseconds an edge. Saving a third of the work in 30 factorizations at
 # 20 GFlop/s repays that when a factorization has this many flops an edge.
 _FLOPS_TO_REPAY_DISSECTION = 3000.0
@@ -18,12 +17,17 @@ _FLOPS_TO_REPAY_DISSECTION = 3000.0
 Ordering = Callable[[Indices, Indices, int], Indices]
 
 
+def dense_degree(size: int) -> float:
+    """With more neighbours than this, a node goes last: the rule of Amestoy, Davis and Duff's AMD."""
+    return 10.0 * math.sqrt(size)
+
+
 def choose_ordering(heads: Indices, tails: Indices, size: int) -> Elimination:
     """An ordering for the symmetric matrix with these off-diagonal entries, each given once."""
     graph = Graph.from_edges(heads, tails, size)
     if size <= _TINY:
         return eliminate_symbolically(graph, np.arange(size))
-    sparse = np.diff(graph.starts) <= _DENSE_DEGREE * math.sqrt(size)
+    sparse = np.diff(graph.starts) <= dense_degree(size)
     best = eliminate_symbolically(graph, _order_part(_minimum_degree, heads, tails, sparse))
     if best.flops > _FLOPS_TO_REPAY_DISSECTION * (heads.size + size):
         other = eliminate_symbolically(graph, _order_part(_nested_dissection, heads, tails, sparse))

@@ -15,6 +15,7 @@ _PER_FRONT = 150.0
 _PER_PASSED_ENTRY = 1.5
 _PER_FACTOR_ENTRY = 2.5
 _PER_FLOP = 0.04
+SAV=[150.]
 
 
 class Tree(NamedTuple):
@@ -41,7 +42,7 @@ class Analysis(NamedTuple):
 def analyse(elimination: Elimination, heads: Indices, tails: Indices, is_constraint: Mask) -> Analysis:
     size = elimination.order.size
     pivots, owners = np.ones(size, dtype=np.int64), np.arange(size + 1)
-    _amalgamate(elimination.parents, elimination.below, is_constraint[elimination.order], pivots, owners)
+    _amalgamate(elimination.parents, elimination.below, is_constraint[elimination.order], pivots, owners, SAV[0])
     is_top = owners == np.arange(size + 1)
     tops = is_top[:size].nonzero()[0]
     fronts = (is_top.cumsum() - 1)[owners]
@@ -84,7 +85,7 @@ def _predict_costs(pivots: Indices, below: Indices, costs: np.ndarray) -> None:
 
 @kernel
 def _amalgamate(
-    parents: Indices, below: Indices, is_constraint: Mask, pivots: Indices, owners: Indices
+    parents: Indices, below: Indices, is_constraint: Mask, pivots: Indices, owners: Indices, sav: float
 ) -> None:
     """Merge a front into its parent where the zeros cost less than a front of its own.
 
@@ -97,7 +98,7 @@ def _amalgamate(
             continue
         is_zero = is_constraint[node] and (node == 0 or parents[node - 1] != node)
         apart = _front_cost(pivots[node], below[node]) + _front_cost(pivots[parent], below[parent])
-        if is_zero or _front_cost(pivots[node] + pivots[parent], below[parent]) < apart:
+        if is_zero or _front_cost(pivots[node] + pivots[parent], below[parent]) < apart - _PER_FRONT + sav:
             pivots[parent] += pivots[node]
             owners[node] = parent
     for node in range(size - 1, -1, -1):

@@ -12,6 +12,7 @@ import numpy as np
 from solver_plugin.arrays import Indices, Mask
 from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.grouping import group_by, inverse_permutation, starts_of
+from solver_plugin.linalg.ldl.ordering import dense_degree
 from solver_plugin.linalg.nullspace.basis import Basis, Incidence, defining_rows
 
 # With u controls and s states a stage costs about u s (u + s) + c s^2 flops, least per control at
@@ -20,7 +21,6 @@ _CUT_COST = 200.0
 _FEWEST_CONTROLS = 48
 _MOST_STAGES = 400  # each costs a minimum cut, and some Python in every solve
 _WINDOW = 4  # rows for each linking variable: a few periods
-_DENSE_DEGREE = 10.0  # times the root of the number of rows: such a column is in every period
 _UNCUTTABLE = 1 << 20
 _SOURCE, _SINK = 0, 1
 
@@ -121,7 +121,7 @@ def _early_rows(incidence: Incidence, definers: Indices, places: Indices, rows: 
 
 def _order_by_time(incidence: Incidence, basis: Basis, definers: Indices) -> Indices:
     m = basis.order.size
-    is_dense = np.diff(incidence.column_starts) > _DENSE_DEGREE * math.sqrt(m)
+    is_dense = np.diff(incidence.column_starts) > dense_degree(m)  # as if in every period
     visits = np.arange(m)
     for _ in range(2):  # the first search finds an end of each component
         seeds, visits = visits[::-1].copy(), np.empty(m, dtype=np.int64)
