@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_plugin.arrays import Indices
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 
 
 def group_by(keys: Indices, group_count: int) -> tuple[Indices, Indices]:
@@ -27,7 +27,7 @@ def starts_of(lengths: Indices) -> Indices:
     return starts
 
 
-@kernel
+@lean_kernel
 def _counting_sort(keys: Indices, starts: Indices, members: Indices) -> None:
     for place in range(keys.size):
         starts[keys[place] + 2] += 1

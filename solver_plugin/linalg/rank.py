@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Pattern, Vector
-from solver_plugin.compilation import kernel
-from solver_plugin.linalg.native.pointers import inlined
+from solver_plugin.compilation import lean_kernel, subroutine
 
 _CANCELLED = 1e-11  # leaves five digits for the growth of rounding errors
 _PIVOT_THRESHOLD = 0.1  # the usual one for sparse LU (MA28, UMFPACK)
@@ -38,6 +37,7 @@ class _Columns(NamedTuple):
     is_waiting: Indices
     places: Indices  # of each column's entry in the pivot row, or -1
     updated: Indices  # the last update that met the column
+    free: Indices  # the next free entry and link, and the number of the last update
 
 
 def dependent_rows(jacobian_pattern: Pattern, values: Vector, *, exhaustive: bool = False) -> Indices:
@@ -55,20 +55,22 @@ def dependent_rows(jacobian_pattern: Pattern, values: Vector, *, exhaustive: boo
         by_row, by_column = np.zeros((3, m), dtype=np.int64), np.full((6, n), -1)
         pool, numbers = np.empty((3, room), dtype=np.int64), np.empty((2, room))
         rows = _Rows(by_row[0], by_row[1], by_row[2], pool[0], numbers[0], numbers[1])
-        columns = _Columns(by_column[0], by_column[1], pool[1], pool[2], *by_column[2:])
+        columns = _Columns(
+            by_column[0], by_column[1], pool[1], pool[2], *by_column[2:], np.zeros(3, dtype=np.int64)
+        )
         if _eliminate(*jacobian_pattern[:2], values, rows, columns, budget) != _OUT_OF_ROOM:
             return np.flatnonzero(rows.lengths == 0)
         room *= 4
 
 
-@inlined
+@subroutine
 def _link(columns: _Columns, column: int, row: int, link: int) -> None:
     columns.links[link], columns.link_rows[link] = columns.heads[column], row
     columns.heads[column] = link
     columns.counts[column] += 1
 
 
-@inlined
+@subroutine
 def _load(starts: Indices, pattern: Indices, values: Vector, rows: _Rows, columns: _Columns) -> int:
     """Copy the nonzero entries, with each row scaled to a largest entry of one. Returns their number."""
     for column in range(columns.counts.size):
@@ -89,7 +91,7 @@ def _load(starts: Indices, pattern: Indices, values: Vector, rows: _Rows, column
     return used
 
 
-@inlined
+@subroutine
 def _find(rows: _Rows, row: int, column: int) -> int:
     for entry in range(rows.starts[row], rows.starts[row] + rows.lengths[row]):
         if rows.columns[entry] == column:
@@ -97,7 +99,7 @@ def _find(rows: _Rows, row: int, column: int) -> int:
     return -1
 
 
-@inlined
+@subroutine
 def _choose_pivot(rows: _Rows, columns: _Columns, column: int) -> int:
     """The shortest row among those whose entry is large enough; the first of equals."""
     largest, best = 0.0, -1
@@ -115,9 +117,10 @@ def _choose_pivot(rows: _Rows, columns: _Columns, column: int) -> int:
     return best
 
 
-@inlined
-def _subtract(rows: _Rows, columns: _Columns, row: int, pivot: int, factor: float, free: Indices) -> None:
-    """row -= factor * pivot. `free` holds the next free entry, link and update number."""
+@subroutine
+def _subtract(rows: _Rows, columns: _Columns, row: int, pivot: int, factor: float) -> None:
+    """row -= factor * pivot"""
+    free = columns.free
     begin, end = rows.starts[row], rows.starts[row] + rows.lengths[row]
     if end + rows.lengths[pivot] > rows.ends[row]:
         rows.starts[row] = free[0]
@@ -145,7 +148,7 @@ def _subtract(rows: _Rows, columns: _Columns, row: int, pivot: int, factor: floa
     rows.lengths[row] = target - rows.starts[row]
 
 
-@inlined
+@subroutine
 def _wait(columns: _Columns, column: int, limit: int, waiting: int) -> int:
     if 0 < columns.counts[column] <= limit and not columns.is_waiting[column]:
         columns.waiting[waiting], columns.is_waiting[column] = column, 1
@@ -153,12 +156,12 @@ def _wait(columns: _Columns, column: int, limit: int, waiting: int) -> int:
     return waiting
 
 
-@kernel
+@lean_kernel
 def _eliminate(
     starts: Indices, pattern: Indices, values: Vector, rows: _Rows, columns: _Columns, budget: int
 ) -> int:
     """Eliminate the columns with at most `limit` entries, and raise the limit when there are none."""
-    free = np.zeros(3, dtype=np.int64)
+    free = columns.free
     free[0] = free[1] = _load(starts, pattern, values, rows, columns)
     limit = waiting = 0
     rows_left = rows.starts.size
@@ -191,9 +194,7 @@ def _eliminate(
                 return _OUT_OF_WORK
             if max(free[0], free[1]) + 2 * length > rows.columns.size:
                 return _OUT_OF_ROOM
-            _subtract(
-                rows, columns, row, pivot, rows.values[entry] / rows.values[columns.places[column]], free
-            )
+            _subtract(rows, columns, row, pivot, rows.values[entry] / rows.values[columns.places[column]])
         for entry in range(begin, end):
             columns.places[rows.columns[entry]] = -1
             columns.counts[rows.columns[entry]] -= 1

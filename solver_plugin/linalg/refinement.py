@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solver_plugin.arrays import Indices, Pattern, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.native.pointers import at
 
 _ACCURATE = 1e-12  # no refinement below this
@@ -52,7 +52,7 @@ class KktMatrix:
         return solution, ratio
 
 
-@kernel
+@lean_kernel
 def _residual_ratio(
     hessian_starts: Indices,
     hessian_columns: Indices,

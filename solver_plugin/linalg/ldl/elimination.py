@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.grouping import group_by, inverse_permutation
 
 
@@ -48,7 +48,7 @@ def eliminate_symbolically(graph: Graph, order: Indices) -> Elimination:
     return Elimination(order, parents, counts[:size] - 1)
 
 
-@kernel
+@lean_kernel
 def _find_parents(
     starts: Indices,
     neighbours: Indices,
@@ -69,7 +69,7 @@ def _find_parents(
                 column = ancestor
 
 
-@kernel
+@lean_kernel
 def _postorder(parents: Indices, sizes: Indices, places: Indices, taken: Indices) -> None:
     """Find each subtree's size, and each node's place after all its descendants."""
     for node in range(parents.size):
@@ -80,7 +80,7 @@ def _postorder(parents: Indices, sizes: Indices, places: Indices, taken: Indices
         taken[parents[node]] += sizes[node]
 
 
-@kernel
+@lean_kernel
 def _count_columns(
     starts: Indices,
     neighbours: Indices,

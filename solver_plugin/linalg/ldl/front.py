@@ -11,9 +11,10 @@ whatever its scale.
 import math
 from typing import NamedTuple
 
+from solver_plugin.compilation import subroutine
 from solver_plugin.linalg.native.blas import PLAIN, call_fortran
 from solver_plugin.linalg.native.lanes import SHORT, add_product, load, multiply, store
-from solver_plugin.linalg.native.pointers import Pointer, at, inlined, inner
+from solver_plugin.linalg.native.pointers import Pointer, at, shared_subroutine
 from solver_plugin.linalg.native.vectors import add_columns, copy, largest_magnitude
 
 PREFERRED_THRESHOLD = 0.01  # MA57's default; a worse pivot is taken only to avoid a delay
@@ -31,7 +32,7 @@ class Front(NamedTuple):
     noise: Pointer
 
 
-@inlined
+@subroutine
 def _weigh_row(front: Front, row: int, first: int, last: int, weights: Pointer) -> None:
     """weights = -(L D)[row, first:last]"""
     pivot = first
@@ -47,7 +48,7 @@ def _weigh_row(front: Front, row: int, first: int, last: int, weights: Pointer) 
         pivot += 1
 
 
-@inner
+@shared_subroutine
 def update_columns(
     front: Front, first: int, last: int, begin: int, end: int, work: Pointer, gemm: int
 ) -> None:
@@ -73,7 +74,7 @@ def update_columns(
         first = stop
 
 
-@inner
+@shared_subroutine
 def _current_column(front: Front, column: int, applied: int, done: int, out: Pointer, work: Pointer) -> float:
     """Put the up-to-date column in out[done:], but for its diagonal, which is returned."""
     values, size = front.values, front.size
@@ -88,12 +89,12 @@ def _current_column(front: Front, column: int, applied: int, done: int, out: Poi
     return diagonal
 
 
-@inlined
+@subroutine
 def _exchange(values: Pointer, one: int, other: int) -> None:
     values[one], values[other] = values[other], values[one]
 
 
-@inner
+@shared_subroutine
 def _move_forward(front: Front, source: int, target: int, first: Pointer, second: Pointer) -> None:
     """Give row and column `source` the earlier place `target`, also in the two candidate columns."""
     values, size = front.values, front.size
@@ -111,7 +112,7 @@ def _move_forward(front: Front, source: int, target: int, first: Pointer, second
     _exchange(second, source, target)
 
 
-@inlined
+@subroutine
 def _take_single(front: Front, place: int, diagonal: float, column: Pointer) -> None:
     front.pivots[2 * place], front.pivots[2 * place + 1] = diagonal, 0.0
     factor, inverse = at(front.values, place * front.size), 1.0 / diagonal
@@ -123,7 +124,7 @@ def _take_single(front: Front, place: int, diagonal: float, column: Pointer) -> 
         store(noise, rest, add_product(load(noise, rest), multiply(abs(diagonal), entries), entries))
 
 
-@inlined
+@subroutine
 def _take_pair(
     front: Front,
     place: int,
@@ -150,13 +151,13 @@ def _take_pair(
         store(at(front.noise, row), rest, add_product(noise, multiply(abs(c) + abs(b) / balance, y), y))
 
 
-@inlined
+@subroutine
 def _single_quality(diagonal: float, largest: float, error: float) -> float:
     """The reciprocal of the largest entry that this pivot would put in L; 0 if it may be zero."""
     return abs(diagonal) / largest if abs(diagonal) > error else 0.0
 
 
-@inlined
+@subroutine
 def _pair_quality(
     block: tuple[float, float, float], largest: tuple[float, float], errors: tuple[float, float]
 ) -> tuple[float, float]:
@@ -170,7 +171,7 @@ def _pair_quality(
     return determinant / max(left, right), balance
 
 
-@inlined
+@subroutine
 def _best_partner(column: Pointer, done: int, summed: int) -> int:
     """The candidate with the largest entry in this column, or -1."""
     partner, largest = -1, 0.0
@@ -180,7 +181,7 @@ def _best_partner(column: Pointer, done: int, summed: int) -> int:
     return partner
 
 
-@inlined
+@subroutine
 def _is_noise(front: Front, candidate: int, column: Pointer, done: int, tolerance: float) -> bool:
     limit = tolerance * tolerance * front.noise[candidate]
     row = done
@@ -189,7 +190,7 @@ def _is_noise(front: Front, candidate: int, column: Pointer, done: int, toleranc
     return row == front.size
 
 
-@inner
+@shared_subroutine
 def eliminate(
     front: Front,
     summed: int,

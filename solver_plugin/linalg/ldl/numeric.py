@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.linalg.ldl.front import UPDATE_WORK, Front, eliminate, update_columns
 from solver_plugin.linalg.ldl.symbolic import Tree
-from solver_plugin.linalg.native.pointers import Pointer, at, inlined
+from solver_plugin.linalg.native.pointers import Pointer, at
 from solver_plugin.linalg.native.vectors import clear, copy
 
 DONE, INDEFINITE, SINGULAR, FULL, STOPPED, PAUSED = range(6)
@@ -57,7 +57,7 @@ class Task(NamedTuple):
         return cls(fronts, cursor, places, np.empty(3 * order + min(UPDATE_WORK, order * order)), np.zeros(2))
 
 
-@inlined
+@subroutine
 def _label_rows(tree: Tree, factor: Factor, node: int, labels: Pointer) -> None:
     """Delayed pivots, own pivots, the rows below: so that each child's rows keep their order."""
     count = 0
@@ -74,7 +74,7 @@ def _label_rows(tree: Tree, factor: Factor, node: int, labels: Pointer) -> None:
         labels[count + place] = rows[place]
 
 
-@inlined
+@subroutine
 def _add_entries(tree: Tree, matrix: ScaledMatrix, node: int, front: Front, places: Pointer) -> None:
     rows, entries, scales = at(tree.entry_rows, 0), at(matrix.entries, 0), at(matrix.scales, 0)
     for column in range(tree.pivot_starts[node], tree.pivot_starts[node + 1]):
@@ -86,7 +86,7 @@ def _add_entries(tree: Tree, matrix: ScaledMatrix, node: int, front: Front, plac
             target[places[rows[entry]]] = entries[entry] * scale * scales[rows[entry]]
 
 
-@inlined
+@subroutine
 def _add_child(factor: Factor, child: Pointer, front: Front, places: Pointer, targets: Pointer) -> None:
     count = child[SIZE] - child[PIVOTS]
     labels, source = at(factor.labels, child[LABELS_AT] + child[PIVOTS]), at(factor.stack, child[STACK_AT])
@@ -100,7 +100,7 @@ def _add_child(factor: Factor, child: Pointer, front: Front, places: Pointer, ta
             target[targets[row]] += source[row]
 
 
-@inlined
+@subroutine
 def _push_remainder(front: Front, done: int, target: Pointer) -> None:
     copy(target, at(front.noise, done), front.size - done)
     target = at(target, front.size - done)
@@ -109,7 +109,7 @@ def _push_remainder(front: Front, done: int, target: Pointer) -> None:
         target = at(target, front.size - column)
 
 
-@inlined
+@subroutine
 def _count_constraints(tree: Tree, labels: Pointer, count: int) -> int:
     is_constraint, total = at(tree.is_constraint, 0), 0
     for place in range(count):
@@ -117,14 +117,14 @@ def _count_constraints(tree: Tree, labels: Pointer, count: int) -> int:
     return total
 
 
-@inlined
+@subroutine
 def _front_of(factor: Factor, record: Pointer, work: Vector) -> Front:
     pivots = at(factor.values, record[VALUES_AT])
     labels = at(factor.labels, record[LABELS_AT])
     return Front(at(pivots, 2 * record[SUMMED]), record[SIZE], pivots, labels, at(work, 0))
 
 
-@inlined
+@subroutine
 def _reserve(tree: Tree, factor: Factor, node: int, cursor: Pointer) -> bool:
     """Start the front's record, and say whether it fits. Its remainder will replace its children's."""
     record = at(factor.records, RECORD_LENGTH * node)
@@ -149,7 +149,7 @@ def _reserve(tree: Tree, factor: Factor, node: int, cursor: Pointer) -> bool:
     )
 
 
-@inlined
+@subroutine
 def _assemble(tree: Tree, matrix: ScaledMatrix, factor: Factor, node: int, front: Front, task: Task) -> None:
     places, targets = at(task.places, 0), at(task.places, matrix.scales.size)
     _label_rows(tree, factor, node, front.labels)
@@ -162,7 +162,7 @@ def _assemble(tree: Tree, matrix: ScaledMatrix, factor: Factor, node: int, front
         _add_child(factor, at(factor.records, RECORD_LENGTH * tree.children[link]), front, places, targets)
 
 
-@kernel
+@lean_kernel
 def factorize_fronts(
     tree: Tree,
     matrix: ScaledMatrix,
@@ -219,7 +219,7 @@ def factorize_fronts(
     return DONE
 
 
-@kernel
+@lean_kernel
 def update_part(factor: Factor, node: int, begin: int, end: int, work: Vector, gemm: int) -> None:
     """Columns begin:end of the update at which `factorize_fronts` paused."""
     record = at(factor.records, RECORD_LENGTH * node)

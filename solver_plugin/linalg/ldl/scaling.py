@@ -3,13 +3,13 @@
 import math
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.native.pointers import at
 
 _SWEEPS = 3
 
 
-@kernel
+@lean_kernel
 def equilibrate(
     starts: Indices,
     entry_rows: Indices,

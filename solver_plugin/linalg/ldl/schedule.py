@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.ldl.symbolic import Analysis
 
 _LEAST_NANOSECONDS = 2e6  # waking a thread takes about a tenth of a millisecond
@@ -52,13 +52,13 @@ def share_out(analysis: Analysis, threads: int) -> list[Indices]:
     return [np.flatnonzero(owners[:-1] == owner) for owner in range(threads + 1)]
 
 
-@kernel
+@lean_kernel
 def _sum_subtrees(parents: Indices, totals: Vector) -> None:
     for front in range(parents.size):
         totals[parents[front]] += totals[front]
 
 
-@kernel
+@lean_kernel
 def _assign(parents: Indices, roots: Indices, totals: Vector, loads: Vector, owners: Indices) -> None:
     """Give each subtree in turn to the thread with the least to do."""
     for place in range(roots.size):

@@ -5,7 +5,7 @@ from time import perf_counter
 import numpy as np
 
 from solver_plugin.arrays import Indices, Pattern, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.ldl.factorization import Factorization
 from solver_plugin.linalg.ldl.front import PREFERRED_THRESHOLD
 from solver_plugin.linalg.ldl.numeric import ScaledMatrix
@@ -100,7 +100,7 @@ class LdlSolver:
         return False
 
 
-@kernel
+@lean_kernel
 def _place_entries(hessian: Vector, jacobian: Vector, slots: Indices, entries: Vector) -> None:
     for entry in range(hessian.size):
         entries[slots[entry]] = hessian[entry]
@@ -108,7 +108,7 @@ def _place_entries(hessian: Vector, jacobian: Vector, slots: Indices, entries: V
         entries[slots[hessian.size + entry]] = jacobian[entry]
 
 
-@kernel
+@lean_kernel
 def _place_diagonal(
     order: Indices, entries: Vector, added: Vector, dual_shift: float, diagonal: Vector
 ) -> None:

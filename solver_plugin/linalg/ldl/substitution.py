@@ -1,15 +1,15 @@
 """Solves with the factors L D L'."""
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.linalg.ldl.numeric import LABELS_AT, PIVOTS, RECORD_LENGTH, SIZE, SUMMED, VALUES_AT
-from solver_plugin.linalg.native.pointers import Pointer, at, inlined
+from solver_plugin.linalg.native.pointers import Pointer, at
 from solver_plugin.linalg.native.vectors import add_columns, dot
 
 _GROUP = 8  # columns whose triangle is solved in scalars, before they update the rest together
 
 
-@inlined
+@subroutine
 def _divide(pivots: Pointer, count: int, local: Pointer, labels: Pointer, x: Pointer) -> None:
     """x[labels] = -inverse(D) local"""
     place = 0
@@ -26,7 +26,7 @@ def _divide(pivots: Pointer, count: int, local: Pointer, labels: Pointer, x: Poi
             place += 2
 
 
-@inlined
+@subroutine
 def _forward(record: Pointer, values: Vector, all_labels: Indices, x: Pointer, local: Pointer) -> None:
     """A pivot's entry of `local` changes sign once it is known, so that updates are sums."""
     size, count, labels = record[SIZE], record[PIVOTS], at(all_labels, record[LABELS_AT])
@@ -47,7 +47,7 @@ def _forward(record: Pointer, values: Vector, all_labels: Indices, x: Pointer, l
         x[labels[place]] = local[place]
 
 
-@inlined
+@subroutine
 def _backward(record: Pointer, values: Vector, all_labels: Indices, x: Pointer, local: Pointer) -> None:
     size, count, labels = record[SIZE], record[PIVOTS], at(all_labels, record[LABELS_AT])
     factor = at(values, record[VALUES_AT] + 2 * record[SUMMED])
@@ -62,7 +62,7 @@ def _backward(record: Pointer, values: Vector, all_labels: Indices, x: Pointer, 
             local[column] = x[labels[column]] = total
 
 
-@kernel
+@lean_kernel
 def substitute(
     records: Indices,
     values: Vector,

@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Mask
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.linalg.grouping import group_by, inverse_permutation, starts_of
 from solver_plugin.linalg.ldl.elimination import Elimination
-from solver_plugin.linalg.native.pointers import inlined
 
-# Measured nanoseconds for one factorization and its solves. Only their ratios matter.
-_PER_FRONT = 150.0
+# Measured nanoseconds for one factorization and its solves, on one thread.
+_PER_FRONT = 25.0  # a fifth of the true figure: merging step by step overshoots the best size of front
+_PER_PIVOT = 150.0
 _PER_PASSED_ENTRY = 1.5
 _PER_FACTOR_ENTRY = 2.5
 _PER_FLOP = 0.04
-SAV=[150.]
 
 
 class Tree(NamedTuple):
@@ -42,7 +41,7 @@ class Analysis(NamedTuple):
 def analyse(elimination: Elimination, heads: Indices, tails: Indices, is_constraint: Mask) -> Analysis:
     size = elimination.order.size
     pivots, owners = np.ones(size, dtype=np.int64), np.arange(size + 1)
-    _amalgamate(elimination.parents, elimination.below, is_constraint[elimination.order], pivots, owners, SAV[0])
+    _amalgamate(elimination.parents, elimination.below, is_constraint[elimination.order], pivots, owners)
     is_top = owners == np.arange(size + 1)
     tops = is_top[:size].nonzero()[0]
     fronts = (is_top.cumsum() - 1)[owners]
@@ -68,24 +67,28 @@ def analyse(elimination: Elimination, heads: Indices, tails: Indices, is_constra
     return Analysis(tree, order, parents, inverse_permutation(entries), costs)
 
 
-@inlined
+@subroutine
 def _front_cost(pivots: int, below: int) -> float:
     p, b = float(pivots), float(below)
     flops = p * (b * b + p * b + p * p / 3)
     return (
-        _PER_FRONT + _PER_PASSED_ENTRY * b * b / 2 + _PER_FACTOR_ENTRY * p * (b + p / 2) + _PER_FLOP * flops
+        _PER_FRONT
+        + _PER_PIVOT * p
+        + _PER_PASSED_ENTRY * b * b / 2
+        + _PER_FACTOR_ENTRY * p * (b + p / 2)
+        + _PER_FLOP * flops
     )
 
 
-@kernel
+@lean_kernel
 def _predict_costs(pivots: Indices, below: Indices, costs: np.ndarray) -> None:
     for front in range(costs.size):
         costs[front] = _front_cost(pivots[front], below[front])
 
 
-@kernel
+@lean_kernel
 def _amalgamate(
-    parents: Indices, below: Indices, is_constraint: Mask, pivots: Indices, owners: Indices, sav: float
+    parents: Indices, below: Indices, is_constraint: Mask, pivots: Indices, owners: Indices
 ) -> None:
     """Merge a front into its parent where the zeros cost less than a front of its own.
 
@@ -98,14 +101,14 @@ def _amalgamate(
             continue
         is_zero = is_constraint[node] and (node == 0 or parents[node - 1] != node)
         apart = _front_cost(pivots[node], below[node]) + _front_cost(pivots[parent], below[parent])
-        if is_zero or _front_cost(pivots[node] + pivots[parent], below[parent]) < apart - _PER_FRONT + sav:
+        if is_zero or _front_cost(pivots[node] + pivots[parent], below[parent]) < apart:
             pivots[parent] += pivots[node]
             owners[node] = parent
     for node in range(size - 1, -1, -1):
         owners[node] = owners[owners[node]]
 
 
-@kernel
+@lean_kernel
 def _list_rows(
     starts: Indices,
     columns: Indices,

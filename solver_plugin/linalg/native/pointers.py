@@ -8,9 +8,8 @@ only into arrays that their Python caller holds.
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Pointer = Any  # to float64 or int64; it exists in compiled code only
@@ -34,23 +33,6 @@ def at(_: Any, source: Any, offset: Any) -> Any:
     return types.CPointer(source.dtype)(source, types.int64), generate
 
 
-def _compile_for_kernels(function: Function, **flags: Any) -> Function:
-    dispatcher = numba.njit(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **flags
-    )(function)
-    resolve = dispatcher.get_call_template
-    # Otherwise each integer constant among the arguments compiles another copy.
-    dispatcher.get_call_template = lambda arguments, keywords: resolve(
-        tuple(types.unliteral(argument) for argument in arguments), keywords
-    )
-    return dispatcher
-
-
-def inner(function: Function) -> Function:
-    """Compile a function that only kernels call, and that allocates nothing. It is cached with them."""
-    return _compile_for_kernels(function)
-
-
-def inlined(function: Function) -> Function:
-    """As `inner`, for functions that are short or take tuples of arrays, which are costly to pass."""
-    return _compile_for_kernels(function, forceinline=True)
+def shared_subroutine(function: Function) -> Function:
+    """As `subroutine`, for a long one with several callers, each of which would compile a copy."""
+    return register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)

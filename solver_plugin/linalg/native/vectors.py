@@ -1,5 +1,6 @@
 """Operations on short dense vectors, where a call of BLAS would cost more than the arithmetic."""
 
+from solver_plugin.compilation import subroutine
 from solver_plugin.linalg.native.lanes import (
     SHORT,
     add_product,
@@ -10,29 +11,29 @@ from solver_plugin.linalg.native.lanes import (
     store,
     zeros,
 )
-from solver_plugin.linalg.native.pointers import Pointer, at, inlined
+from solver_plugin.linalg.native.pointers import Pointer, at
 
 
-@inlined
+@subroutine
 def clear(target: Pointer, length: int) -> None:
     for i in range(0, length, SHORT):
         store(at(target, i), length - i, zeros())
 
 
-@inlined
+@subroutine
 def copy(target: Pointer, source: Pointer, length: int) -> None:
     for i in range(0, length, SHORT):
         store(at(target, i), length - i, load(at(source, i), length - i))
 
 
-@inlined
+@subroutine
 def add_multiple(target: Pointer, factor: float, source: Pointer, length: int) -> None:
     for i in range(0, length, SHORT):
         rest = length - i
         store(at(target, i), rest, add_product(load(at(target, i), rest), factor, load(at(source, i), rest)))
 
 
-@inlined
+@subroutine
 def dot(left: Pointer, right: Pointer, length: int) -> float:
     total = zeros()
     for i in range(0, length, SHORT):
@@ -40,7 +41,7 @@ def dot(left: Pointer, right: Pointer, length: int) -> float:
     return lane_sum(total)
 
 
-@inlined
+@subroutine
 def largest_magnitude(source: Pointer, length: int) -> float:
     largest = zeros()
     for i in range(0, length, SHORT):
@@ -48,7 +49,7 @@ def largest_magnitude(source: Pointer, length: int) -> float:
     return lane_maximum(largest)
 
 
-@inlined
+@subroutine
 def add_columns(
     target: Pointer, length: int, matrix: Pointer, stride: int, weights: Pointer, count: int
 ) -> None:

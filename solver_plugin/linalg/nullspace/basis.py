@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Pattern, Vector
-from solver_plugin.compilation import lean_kernel
+from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.linalg.grouping import group_by
-from solver_plugin.linalg.native.pointers import inlined
 
 TORN = -1
 WEAK_PIVOT = 1e-7  # of its row's largest entry
 _UNPEELED = -2
+_ABOUT_AS_SPARSE = 8  # more entries in a column
 _CLASSES = 48  # of columns by their number of entries; the last takes all that are left
 _TO_TEAR = _CLASSES  # the class of the columns that nearly are singletons
 
@@ -71,7 +71,7 @@ def defining_rows(incidence: Incidence, pivots: Indices) -> Indices:
     return rows
 
 
-@inlined
+@subroutine
 def _offer(queue: _Queue, column: int, is_new: bool) -> None:
     count = queue.counts[column]
     if count == 2 or (count == 1 and is_new):
@@ -81,14 +81,14 @@ def _offer(queue: _Queue, column: int, is_new: bool) -> None:
         queue.links[2 * column], queue.heads[rank] = queue.heads[rank], 2 * column
 
 
-@inlined
+@subroutine
 def _pop(queue: _Queue, rank: int) -> int:
     link = queue.heads[rank]
     queue.heads[rank] = queue.links[link]
     return link // 2
 
 
-@inlined
+@subroutine
 def _is_strong(incidence: Incidence, values: Vector, entry: int) -> bool:
     row, largest = incidence.rows[entry], 0.0
     for other in range(incidence.row_starts[row], incidence.row_starts[row + 1]):
@@ -96,7 +96,33 @@ def _is_strong(incidence: Incidence, values: Vector, entry: int) -> bool:
     return abs(values[entry]) > WEAK_PIVOT * largest
 
 
-@inlined
+@subroutine
+def _dominance(incidence: Incidence, values: Vector, entry: int) -> float:
+    column, largest = incidence.columns[entry], 0.0
+    for place in range(incidence.column_starts[column], incidence.column_starts[column + 1]):
+        largest = max(largest, abs(values[incidence.column_entries[place]]))
+    return abs(values[entry]) / largest
+
+
+@subroutine
+def _stablest(incidence: Incidence, values: Vector, queue: _Queue, pivot: int) -> int:
+    """Of the row's singletons that are about as sparse, the largest within its column.
+
+    In a torn recycle that is the tank's own quality. Solving for an inflow's would amplify errors.
+    """
+    row, starts, column = incidence.rows[pivot], incidence.column_starts, incidence.columns[pivot]
+    longest = starts[column + 1] - starts[column] + _ABOUT_AS_SPARSE
+    for entry in range(incidence.row_starts[row], incidence.row_starts[row + 1]):
+        column = incidence.columns[entry]
+        is_rival = (
+            entry != pivot and queue.counts[column] == 1 and starts[column + 1] - starts[column] <= longest
+        )
+        if is_rival and _dominance(incidence, values, entry) > 2 * _dominance(incidence, values, pivot):
+            pivot = entry if _is_strong(incidence, values, entry) else pivot
+    return pivot
+
+
+@subroutine
 def _next_pivot(incidence: Incidence, values: Vector, queue: _Queue, pivots: Indices) -> int:
     for rank in range(_CLASSES):
         while queue.heads[rank] >= 0:
@@ -104,11 +130,11 @@ def _next_pivot(incidence: Incidence, values: Vector, queue: _Queue, pivots: Ind
             for place in range(incidence.column_starts[column], incidence.column_starts[column + 1]):
                 entry = incidence.column_entries[place]
                 if pivots[incidence.rows[entry]] == _UNPEELED and _is_strong(incidence, values, entry):
-                    return entry
+                    return _stablest(incidence, values, queue, entry)
     return TORN
 
 
-@inlined
+@subroutine
 def _row_to_tear(incidence: Incidence, queue: _Queue, pivots: Indices) -> int:
     """Of the rows in the column that last came near to a singleton, the one that frees most columns."""
     best, most = -1, -1

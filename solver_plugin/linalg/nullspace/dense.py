@@ -9,8 +9,7 @@ from solver_plugin.linalg.native.blas import call_in_place
 from solver_plugin.linalg.threads import run_parallel
 
 _FLOPS_FOR_A_THREAD = 1e7  # about twice the time that waking it takes
-_PANEL = 192
-_SMALL_TRIANGLE = 48
+_PANEL = 128
 
 
 def _parts(flops: float, threads: int) -> int:

@@ -137,12 +137,11 @@ class NullSpaceFactorization:
                 for first in range(0, len(rows), 8 * WIDE):
                     lower = slice(first, first + 8 * WIDE), slice(first + 8 * WIDE)
                     rows[lower] = self._unshifted[lower]
-            controls = np.arange(stage.inputs.size - stage.states)
+            controls = np.arange(stage.controls.size)
             rows[controls, stage.states + controls] += shift
             inertia = self._factors[number].factorize(state_rows.T[: stage.states], self._threads)
-            self.info = number, getattr(self._factors[number], "info", 0)
             if inertia is not Inertia.CORRECT:
-                return inertia
+                return inertia if inertia and self._is_really_negative(number) else None
             self.flops += len(rows) * (len(rows) ** 2 / 3 + stage.states * (len(rows) + stage.states))
         return Inertia.CORRECT
 
@@ -163,7 +162,7 @@ class NullSpaceFactorization:
         )
 
     def solve(self, right_side: Vector) -> Vector:
-        """Any step that meets the rows, then the best change within their null space, then the multipliers."""
+        """Any step that meets the rows, the best change in their null space, then the multipliers."""
         layout, operators, size = self._layout, self._operators, self._layout.size
         n = layout.variable_slots.size
         x, wanted = np.zeros(size), np.zeros(size)
@@ -185,17 +184,35 @@ class NullSpaceFactorization:
         return np.subtract(wanted, product, out=product)
 
     def _null_space_step(self, forces: Vector, x: Vector) -> tuple[Vector, Vector]:
-        operators, reduced = self._operators, []
-        stages = list(zip(self._layout.stages, self._factors, strict=True))
-        for stage, factor in reversed(stages):
-            accumulate(operators.backward, forces, forces, stage.end - 1, stage.begin - 1, -1)
-            own_side = np.concatenate((forces[stage.inputs[stage.states :]], -x[stage.border]))
+        reduced = []
+        for stage, factor in zip(self._layout.stages[::-1], self._factors[::-1], strict=True):
+            accumulate(self._operators.backward, forces, forces, stage.end - 1, stage.begin - 1, -1)
+            own_side = np.concatenate((forces[stage.controls], -x[stage.border]))
             reduced.append(factor.reduce(own_side, forces[stage.begin : stage.begin + stage.states]))
-        change, multipliers = np.zeros(x.size), np.zeros(x.size)
-        for stage, factor in stages:
-            first_own, controls = stage.begin + stage.states, stage.inputs[stage.states :]
-            accumulate(operators.forward, change, change, stage.begin, first_own, 1)
-            own = factor.recover(reduced.pop(), change[stage.begin : first_own])
-            change[controls], multipliers[stage.border] = own[: controls.size], own[controls.size :]
-            accumulate(operators.forward, change, change, first_own, stage.end, 1)
-        return change, multipliers
+        change = np.zeros(x.size)
+        return change, self._advance(change, reduced[::-1])
+
+    def _advance(self, change: Vector, reduced: list[Vector]) -> Vector:
+        """Complete the change in the last len(reduced) stages. Returns the border's multipliers."""
+        forward, multipliers = self._operators.forward, np.zeros(change.size)
+        first = len(self._factors) - len(reduced)
+        for stage, factor, side in zip(
+            self._layout.stages[first:], self._factors[first:], reduced, strict=True
+        ):
+            first_own = stage.begin + stage.states
+            accumulate(forward, change, change, stage.begin, first_own, 1)
+            own, count = factor.recover(side, change[stage.begin : first_own]), stage.controls.size
+            change[stage.controls], multipliers[stage.border] = own[:count], own[count:]
+            accumulate(forward, change, change, first_own, stage.end, 1)
+        return multipliers
+
+    def _is_really_negative(self, number: int) -> bool:
+        """Measure a failed pivot's curvature on the sparse matrix, which Z has not magnified."""
+        stage, factor = self._layout.stages[number], self._factors[number]
+        if isinstance(factor, BorderedStage):
+            return True
+        change = np.zeros(self._layout.size)
+        change[stage.controls] = factor.failing_direction()
+        accumulate(self._operators.forward, change, change, stage.begin, stage.end, 1)
+        self._advance(change, [np.zeros(len(rows)) for rows in self._own_rows[number + 1 :]])
+        return bool(change @ self._shortfall(np.zeros(change.size), change) > 0.0)

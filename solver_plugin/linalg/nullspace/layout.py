@@ -17,11 +17,12 @@ from solver_plugin.linalg.nullspace.stages import Stages, column_spans
 _STATE, _CONTROL, _BASIC = range(3)
 
 # Measured nanoseconds on one thread, in the units of the general path's model.
-_PER_SWEPT_ENTRY = 1.2 / 32  # for each column of Z
+_PER_SWEPT_ENTRY = 1.6 / 32  # for each column of Z
 _PER_DENSE_ENTRY = 3.0
-_PER_FLOP = 0.018
+_PER_FLOP = 0.025
 _PER_ENTRY = 12.0  # new values, and the solves
 _PER_STAGE = 4e5
+_TRIES = 1.5  # shifts for each matrix; only a single stage can keep its sweeps for the next
 
 
 class Gather(NamedTuple):
@@ -43,6 +44,10 @@ class StageSlots(NamedTuple):
     states: int  # they are its first slots
     inputs: Indices  # the states, then the controls
     border: Indices
+
+    @property
+    def controls(self) -> Indices:
+        return self.inputs[self.states :]
 
 
 class Lifetimes:
@@ -71,11 +76,13 @@ class Lifetimes:
         both = 2 * (jacobian + tally(self.hessian_stages))
         self.entries = incidence.columns.size + hessian.columns.size + hessian.column_count
         self.dense_entries = float((u * (s + u)).sum() + 2 * (s * (s + u)).max())
-        self.flops = float((u**3 / 3 + u * s * (u + s)).sum())
+        flops = float((u**3 / 3 + u * s * (u + s)).sum())
         swept = both * (s + u / 2) + jacobian * outputs
         dense = (s + u) * ((s + u) / 2 + outputs)
-        sparse_cost = _PER_SWEPT_ENTRY * swept + _PER_DENSE_ENTRY * dense + _PER_ENTRY * both + _PER_STAGE
-        self.predicted_seconds = 1e-9 * (float(sparse_cost.sum()) + _PER_FLOP * self.flops)
+        sweeps = float((_PER_SWEPT_ENTRY * swept + _PER_ENTRY * both).sum()) + _PER_STAGE * count
+        if count == 1:
+            sweeps /= _TRIES
+        self.predicted_seconds = 1e-9 * (sweeps + _PER_DENSE_ENTRY * float(dense.sum()) + _PER_FLOP * flops)
 
 
 class Layout:

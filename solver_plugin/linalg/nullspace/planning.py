@@ -15,7 +15,7 @@ _SECONDS_TO_REPAY_NARROWING = 0.05
 # An ordering takes about a microsecond for each entry of the matrix. It is not worth finding out whether
 # the general path is faster while a null-space step costs a fifth of that.
 _CHEAP_SECONDS_PER_ENTRY = 2e-7
-_DELAY_ALLOWANCE = 1.0
+_DELAY_ALLOWANCE = 1.3  # what delayed pivots add to the general path on plant models
 
 
 def cheapest_plan(incidence: Incidence, hessian: Pattern, jacobian: Vector, forced: bool) -> Lifetimes | None:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import lean_kernel
+from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.linalg.native.lanes import WIDE, add_product, load_wide, store_wide, zeros_wide
-from solver_plugin.linalg.native.pointers import Pointer, at, inlined
+from solver_plugin.linalg.native.pointers import Pointer, at
 from solver_plugin.linalg.nullspace.layout import StageSlots
 from solver_plugin.linalg.nullspace.sweeps import Sparse
 
@@ -55,7 +55,7 @@ def row_length(columns: int) -> int:
     return -(-columns // WIDE) * WIDE + _LINE
 
 
-@inlined
+@subroutine
 def _add_rows(
     total: Pointer, matrix: Sparse, row: int, panel: Pointer, places: Pointer
 ) -> tuple[Pointer, bool]:
@@ -73,7 +73,7 @@ def _add_rows(
     return total, touched
 
 
-@inlined
+@subroutine
 def _sweep_forward(operators: Operators, stage: StageSlots, block: int, panels: Panels) -> None:
     z, places, free = at(panels.z, 0), at(panels.z_places, 0), 0
     for slot in range(stage.begin, stage.inputs[block]):
@@ -93,7 +93,7 @@ def _sweep_forward(operators: Operators, stage: StageSlots, block: int, panels: 
         free += WIDE if touched else 0
 
 
-@inlined
+@subroutine
 def _seed(stage: StageSlots, block: int, lanes: int, outputs: int, matrix: Vector, panels: Panels) -> None:
     """The next stage's states start W as these rows of the matrix, transposed."""
     w, stride = at(panels.w, 0), matrix.shape[1]
@@ -105,7 +105,7 @@ def _seed(stage: StageSlots, block: int, lanes: int, outputs: int, matrix: Vecto
             w[output * WIDE + lane] = source[lane * stride + output]
 
 
-@inlined
+@subroutine
 def _store_input(total: Pointer, number: int, block: int, split: int, upper: Vector, lower: Vector) -> None:
     if number < split:
         store_wide(at(upper, number * upper.shape[1] + block), total)

@@ -19,18 +19,12 @@ class DefiniteStage:
 
     def __init__(self, own: Vector, states: int) -> None:
         self._coupling, self._square = own[:states], own[states:]
+        self._positive = 0
 
     def factorize(self, remainder: Vector, threads: int) -> Inertia | None:
         original = self._square.diagonal().copy()
-        positive = cholesky(self._square, threads)
+        self._positive = positive = cholesky(self._square, threads)
         pivots = self._square.diagonal()
-        self.info = (
-            positive,
-            original.size,
-            (pivots[:positive] ** 2 / original[:positive]).min(initial=1),
-            pivots[positive] / abs(original[positive]) if positive < original.size else 0,
-            original.max(initial=0),
-        )
         if not np.all(pivots[:positive] ** 2 > _NO_DIGITS * original[:positive]):
             return None
         if positive < original.size:
@@ -39,6 +33,13 @@ class DefiniteStage:
             divide(self._square, self._coupling, "R", threads)
             subtract_square(remainder, self._coupling, "N", threads)
         return Inertia.CORRECT
+
+    def failing_direction(self) -> Vector:
+        """After INDEFINITE: the change of the controls whose curvature is the negative pivot."""
+        direction, count = np.zeros(len(self._square)), self._positive
+        direction[:count], direction[count] = self._square[:count, count], -1.0
+        solve_triangular(self._square[:count, :count], direction[:count], "N")
+        return direction
 
     def reduce(self, own_side: Vector, state_side: Vector) -> Vector:
         """Eliminate from the right side too. `recover` takes the result."""

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import scipy.sparse as sparse
+
+from solver_plugin.linalg.grouping import group_by
+from solver_plugin.linalg.ldl.elimination import Graph, eliminate_symbolically
+from solver_plugin.linalg.ldl.ordering import choose_ordering
+from solver_plugin.linalg.ldl.scaling import equilibrate
+from solver_plugin.linalg.ldl.schedule import share_out
+from solver_plugin.linalg.ldl.symbolic import analyse
+from solver_plugin.linalg.protocol import Inertia
+
+
+def edges(matrix):
+    return tuple(np.array(ends, dtype=np.int64) for ends in sparse.tril(matrix, -1).nonzero())
+
+
+def test_grouping_is_a_stable_sort():
+    keys = np.random.default_rng(0).integers(0, 9, 100)
+    starts, members = group_by(keys, 10)
+    assert np.array_equal(members, np.argsort(keys, kind="stable"))
+    assert np.array_equal(np.diff(starts), np.bincount(keys, minlength=10))
+
+
+def test_column_counts_and_parents_are_those_of_a_dense_cholesky_factor():
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        lower = np.tril(random.random((40, 40)) * (random.random((40, 40)) < 0.06), -1)
+        elimination = eliminate_symbolically(Graph.from_edges(*edges(lower), 40), random.permutation(40))
+        matrix = (40 * np.eye(40) - lower - lower.T)[np.ix_(elimination.order, elimination.order)]
+        filled = np.tril(np.linalg.cholesky(matrix), -1) != 0
+        assert np.array_equal(elimination.below, filled.sum(axis=0))
+        assert np.array_equal(elimination.parents, np.where(filled.any(axis=0), filled.argmax(axis=0), 40))
+
+
+def test_an_arrow_is_ordered_without_fill():
+    size = 5000
+    assert choose_ordering(np.arange(1, size), np.zeros(size - 1, dtype=np.int64), size).below.max() == 1
+
+
+def test_threads_get_whole_subtrees_of_similar_cost(System):
+    matrix = System.mesh(14).matrix()
+    elimination = choose_ordering(*edges(matrix), matrix.shape[0])
+    analysis = analyse(elimination, *edges(matrix), np.zeros(matrix.shape[0], dtype=bool))
+    first, second, top = share_out(analysis, 2)
+    assert sorted([*first, *second, *top]) == list(range(analysis.costs.size))
+    for part in (first, second, top):
+        assert set(analysis.parents[part]) <= {*part, *top, analysis.costs.size}
+    assert 0.6 < analysis.costs[first].sum() / analysis.costs[second].sum() < 1.7
+
+
+def test_equilibration_brings_a_constraint_on_variables_at_bounds_to_one():
+    entries, diagonal, scales = np.array([3.0, 5.0]), np.array([1e20, 1e16, 0.0]), np.empty(3)
+    equilibrate(
+        np.array([0, 1, 2, 2]), np.array([2, 2]), np.array([0, 0, 1]), entries, diagonal, scales, np.empty(3)
+    )
+    assert diagonal[:2] * scales[:2] ** 2 == pytest.approx([1, 1])
+    assert (entries * scales[:2] * scales[2]).max() == pytest.approx(1)
+
+
+def test_a_dense_matrix_of_two_by_two_pivots_needs_no_refinement(System):
+    random = np.random.default_rng(0)
+    system = System(np.zeros((350, 350)), random.normal(size=(350, 350)), np.zeros(350))
+    solver = system.solver("ldl")
+    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
+    assert system.error(solver, refine=False) < 1e-10
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_storage_grows_when_delays_overrun_it(System, monkeypatch, threads):
+    system = System.mesh(14)
+    roomy = system.solver("ldl", threads)
+    monkeypatch.setattr("solver_plugin.linalg.ldl.factorization._ROOM_FOR_DELAYS", 0.01)
+    cramped = system.solver("ldl", threads)
+    assert roomy.factorize(0.0, 0.0) is cramped.factorize(0.0, 0.0) is Inertia.CORRECT
+    assert np.array_equal(roomy.solve(system.right_side()), cramped.solve(system.right_side()))
+
+
+def test_negative_curvature_in_a_leaf_stops_the_factorization_early(System):
+    system = System.mesh(10)
+    solver = system.solver("ldl")
+    solver.factorize(0.0, 0.0)
+    whole = solver.flops
+    system.diagonal[:] = -1.0
+    assert system.load(solver).factorize(0.0, 0.0) is Inertia.INDEFINITE
+    assert solver.flops - whole < whole / 2
+
+
+def test_a_long_ill_conditioned_chain_is_regular(System):
+    n = 20_000
+    jacobian = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    system = System(sparse.csr_array((n, n)), jacobian, np.zeros(n))
+    solver = system.solver("ldl")
+    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
+    assert system.error(solver) < 1e-12
