@@ -1,0 +1,1 @@
+"""Speed and growth on the multiperiod refinery, beside the peers."""
