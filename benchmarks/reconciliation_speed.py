@@ -26,7 +26,7 @@ _GAPS = 0.03  # the share of readings that are missing
 
 
 def steam(periods: int, energy: bool) -> Files:
-    """Percentage sigmas and scattered gaps, so that no two periods share a factorization; one biased meter."""
+    """Percentage sigmas and scattered gaps, so that no periods share a factorization; one biased meter."""
     rows = []
     for stream in steam_flowsheet(temperatures=energy).streams:
         row = {"stream": stream.name, "from": stream.source, "to": stream.target}
@@ -47,7 +47,7 @@ def steam(periods: int, energy: bool) -> Files:
 
 
 def large_network(streams: int, reach: int) -> Files:
-    """Paths from outside to outside, each unit within `reach` of the last; a tenth of the flows unmeasured."""
+    """Paths from outside to outside, in steps of up to `reach` units; a tenth unmeasured; four faults."""
     generator = np.random.default_rng(0)
     units = streams // 2
     rows: list[tuple[str, str, float]] = []
@@ -59,7 +59,7 @@ def large_network(streams: int, reach: int) -> Files:
     measured = generator.random(len(table)) > 0.1
     table["flow_tag"], table["flow_sigma"] = ("F" + table["stream"].astype(str)).where(measured), "1%"
     noisy = table.pop("true") * (1 + 0.01 * generator.standard_normal(len(table)))
-    noisy[np.flatnonzero(measured)[:5]] *= 1.2
+    noisy[[1000, 2000, 3000, 4000]] *= 1.2
     readings = dict(zip(table["flow_tag"][measured], noisy[measured], strict=True))
     return table, pd.DataFrame([{"time": "2025-01-01 00:00"} | readings])
 
@@ -84,7 +84,8 @@ def measure(name: str, folder: Path, jobs: int) -> str:
     periods = result["periods"]
     optimal = sum(period["status"] == "optimal" for period in periods)
     return (
-        f"{name:12} {len(periods[0]['streams']):5,} streams, {optimal:,} of {len(periods):,} periods optimal, "
+        f"{name:12} {len(periods[0]['streams']):5,} streams, "
+        f"{optimal:,} of {len(periods):,} periods optimal, "
         f"{seconds:.1f} s ({processor:.1f} s of processor), {len(periods) / seconds:,.1f} periods/s; "
         f"to check: {' '.join(row['tag'] for row in result['meters_to_check'])}"
     )

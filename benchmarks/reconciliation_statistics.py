@@ -49,12 +49,11 @@ def without_faults(tags: list[str], energy: bool, periods: int, seed: int) -> No
     by_tag = covered.groupby(meters["tag"]).mean()
     print(f"{periods:,} periods without a fault, {(result.periods['status'] == 'optimal').sum():,} optimal")
     print(
-        f"  95% intervals cover the truth  {covered.mean():.4f} (by meter {by_tag.min():.4f} to {by_tag.max():.4f})"
+        f"  95% intervals cover the truth  {covered.mean():.4f} "
+        f"(by meter {by_tag.min():.4f} to {by_tag.max():.4f})"
     )
     print(f"  global test's false alarms     {result.periods['alarm'].mean():.4f} (stated {_SIGNIFICANCE})")
-    print(
-        f"  periods with a false suspect   {result.periods['suspects'].map(bool).mean():.4f} (stated: at most that)"
-    )
+    print(f"  periods with a false suspect   {result.periods['suspects'].map(bool).mean():.4f}")
     print(f"  meters listed for checking     {len(result.meters_to_check)}")
 
 

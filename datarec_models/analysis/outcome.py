@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from datarec_models.gross_errors.serial import Blame
 from solver_plugin.arrays import Vector
 
 CLASSES = ("unobservable", "observable", "nonredundant", "redundant")
@@ -43,23 +42,22 @@ class Outcome:
         def missing(*shape: int) -> Vector:
             return np.full((periods, *shape), np.nan)
 
-        def codes() -> NDArray[np.int8]:
-            return np.zeros((periods, keys), dtype=np.int8)
-
         suspects = np.empty(periods, dtype=object)
         for period in range(periods):
-            suspects[period] = list[Blame]()
-        words = np.full(periods, NO_READINGS, dtype=object), np.full(periods, "", dtype=object)
-        by_key = missing(keys), missing(keys), codes(), codes()
+            suspects[period] = []
         return cls(
-            *words,
-            suspects,
-            missing(),
-            missing(),
-            *by_key,
-            missing(tags),
-            missing(balances),
-            missing(balances),
+            status=np.full(periods, NO_READINGS, dtype=object),
+            message=np.full(periods, "", dtype=object),
+            suspects=suspects,
+            chi_square=missing(),
+            dof=missing(),
+            reconciled=missing(keys),
+            sigma=missing(keys),
+            classes=np.zeros((periods, keys), dtype=np.int8),
+            bounds=np.zeros((periods, keys), dtype=np.int8),
+            scores=missing(tags),
+            before=missing(balances),
+            after=missing(balances),
         )
 
     def put(self, periods: Any, other: "Outcome") -> None:

@@ -4,6 +4,7 @@ Windows go out in batches whose size depends on the plant alone, and no batch kn
 results are the same, to the last bit, with any number of workers.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -55,8 +56,8 @@ def analyse(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Analysis:
-    run = _Run(plant, history, settings, window, executor)
-    run.reconcile(progress or (lambda done, total: None))
+    run = _Run(plant, history, settings, executor)
+    run.reconcile(plant.windows(history, window), progress or (lambda done, total: None))
     suspects, scores = run.outcome.suspects.tolist(), run.outcome.scores
     findings = rank_meters(suspects, scores, run.persistent_biases(), settings.significance)
     return Analysis(plant, history, settings, run.sigmas, run.outcome, findings)
@@ -100,13 +101,10 @@ class _Run:
         self._meter_keys = meter_keys(plant)
         self._kinds = [plant.keys[key].quantity for key in self._meter_keys]
         self.sigmas = standard_deviations(plant.meters, self._kinds, history.values)
-        self._windows = plant.windows(history, window)
-        self._typical_sigmas = _typical(self.sigmas)
-        typical = _typical(history.values)
-        self._preparations: dict[Shape, Preparation] = {
-            shape: Preparation(plant, shape, typical, self._typical_sigmas)
-            for shape in dict.fromkeys(item.shape for item in self._windows)
-        }
+        self._typical, self._typical_sigmas = _typical(history.values), _typical(self.sigmas)
+        self._windows: list[Window] = []
+        self._states: list[Vector | None] = []
+        self._preparations: dict[Shape, Preparation] = {}
         keys = [key for key, meters in enumerate(plant.key_meters) for _ in meters]
         tags = [tag for meters in plant.key_meters for tag in meters]
         ownership = Ownership(np.array(keys), np.array(tags), len(plant.meters))
@@ -114,7 +112,6 @@ class _Run:
         self.outcome = Outcome.blank(
             len(history.labels), len(plant.keys), len(plant.meters), len(plant.balances)
         )
-        self._states: list[Vector | None] = [None] * len(self._windows)
 
     def _by_meter(self, window: Window, table: Vector) -> Vector:
         system = self._preparations[window.shape].prepared.system
@@ -146,27 +143,40 @@ class _Run:
                 self._states[index] = x
             yield sum(len(self._windows[index].periods) for index in indices)
 
-    def reconcile(self, progress: Progress) -> None:
-        """Windows start from the typical readings' two-phase start; one that fails gets its own."""
-        samples = {
-            index: self._sample(index, self._values, self.sigmas) for index in range(len(self._windows))
-        }
-        done, total = 0, len(self._values)
-        for count in self._solve(samples):
-            done += count
-            progress(done, total)
+    def reconcile(self, windows: list[Window], progress: Progress) -> None:
+        """One bad period must not take the others of its window with it."""
+        failed = self._try(windows, progress)
+        singles = [single for window in failed if len(window.periods) > 1 for single in window.singles()]
+        self._try(singles, lambda done, total: None)
+
+    def _try(self, windows: list[Window], progress: Progress) -> list[Window]:
+        """Returns those that fail from the typical readings' two-phase start, and then from their own."""
+        for window in windows:
+            if window.shape not in self._preparations:
+                preparation = Preparation(self._plant, window.shape, self._typical, self._typical_sigmas)
+                self._preparations[window.shape] = preparation
+        indices = range(len(self._windows), len(self._windows) + len(windows))
+        self._windows += windows
+        self._states += [None] * len(windows)
+        samples = {index: self._sample(index, self._values, self.sigmas) for index in indices}
+        for done in itertools.accumulate(self._solve(samples)):
+            progress(done, len(self._values))
         again = {}
-        for index, window in enumerate(self._windows):
-            preparation, status = self._preparations[window.shape], self.outcome.status[window.periods[0]]
-            if (
-                self._states[index] is None
-                and status != NO_READINGS
-                and not preparation.prepared.system.equations.is_linear
-            ):
-                readings, sigmas, _ = samples[index]
+        for index in filter(self._has_failed, indices):
+            preparation, (readings, sigmas, _) = (
+                self._preparations[self._windows[index].shape],
+                samples[index],
+            )
+            if not preparation.prepared.system.equations.is_linear:
                 again[index] = Sample(readings, sigmas, preparation.start(readings, sigmas))
-        for _ in self._solve(again):
-            progress(done, total)
+        list(self._solve(again))
+        return [self._windows[index] for index in filter(self._has_failed, indices)]
+
+    def _has_failed(self, index: int) -> bool:
+        return (
+            self._states[index] is None
+            and self.outcome.status[self._windows[index].periods[0]] != NO_READINGS
+        )
 
     def persistent_biases(self) -> list[Blame]:
         scores = self.outcome.scores

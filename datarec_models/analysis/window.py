@@ -13,8 +13,13 @@ from datarec_models.gross_errors.serial import Blame
 from datarec_models.gross_errors.suspects import find_suspects
 from datarec_models.plants.preparation import Prepared
 from solver_plugin.arrays import Indices, Vector
+from solver_plugin.result import Status
 
 _AFFECTED = 0.01  # the share by which a bound must narrow an interval, to be worth a mention
+_UNSETTLED = (
+    "The balances close, but the estimates did not settle. Usually an unmeasured quantity is barely "
+    "determined: look for one with a huge sigma, and give it limits."
+)
 
 
 class Sample(NamedTuple):
@@ -43,7 +48,8 @@ class WindowAnalyst:
         """The outcome, and the state that fits all readings if one was found."""
         prepared, settings, fitter = self._prepared, self._settings, self._fitter
         readings, sigmas, start = sample
-        outcome = Outcome.blank(*prepared.variables.shape, self._ownership.tag_count, prepared.rows.shape[1])
+        periods, keys = prepared.variables.shape
+        outcome = Outcome.blank(periods, keys, self._ownership.tag_count, prepared.rows.shape[1])
         if np.isnan(readings).all():
             outcome.message[:] = "The period has no usable reading."
             return outcome, None
@@ -62,6 +68,7 @@ class WindowAnalyst:
             outcome.status[:], outcome.message[:] = str(failure.status), str(failure)
             return outcome, None
         outcome.status[:] = str(final.status)
+        outcome.message[:] = "" if final.status is Status.OPTIMAL else _UNSETTLED
         self._record_test(outcome, tested, readings)
         self._record_estimates(outcome, final)
         self._record_imbalances(outcome, final, sample)

@@ -112,7 +112,7 @@ class LeastSquaresProgram:
         return self._jacobian_scale * self._evaluator.jacobian(self.unscaled(x))
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
-        values = objective_weight * self._objective_hessian
+        values = np.multiply(objective_weight, self._objective_hessian, dtype=np.float64)
         curvature = self._evaluator.hessian(self.unscaled(x), row_weights * self._row_scale)
         values[self._balance_positions] += self._hessian_scale * curvature
         return values

@@ -65,7 +65,7 @@ class Structure:
         self.redundant = np.bincount(meters, minlength=measured.size) > 0
 
     def complete(self, meter_values: Vector) -> Vector:
-        """All variables, from meter values that meet the checks. The loose ones, which nothing fixes, are 0."""
+        """All variables, from meter values that meet the checks. Loose ones, which nothing fixes, are 0."""
         return self._substitute(meter_values, 0.0, self._constants)
 
     def change(self, meter_changes: Vector, loose_changes: Vector | float = 0.0) -> Vector:

@@ -56,7 +56,7 @@ def cholesky(matrix: Matrix) -> Triangle:
 
 
 class _Dense:
-    def __init__(self, matrix: Vector) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         self._matrix = np.asfortranarray(matrix)
 
     def solve(self, right_side: Vector, transposed: bool = False) -> Vector:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from numbers import Real
 from typing import Protocol
 
 import networkx as nx
@@ -63,6 +64,8 @@ def check_meter(meter: Meter) -> None:
     if not meter.tag:
         raise fault(meter, "a meter has no tag. Give it the name of its column in the readings.")
     parts = (meter.sigma, meter.percent)
+    if not all(isinstance(part, Real) for part in parts):
+        raise fault(meter, f"the sigma of {meter.tag!r} is no number. Write sigma=1.5 or percent=2.")
     if not all(0 <= part < math.inf for part in parts) or not any(parts):
         shown = f"{meter.percent:g}%" if meter.percent and meter.sigma >= 0 else f"{meter.sigma:g}"
         raise fault(
@@ -121,9 +124,11 @@ def _check_unique(parts: Iterable[Stream | Unit], what: str) -> None:
 
 
 def _check_quantity(part: Stream | Unit, name: str, quantity: Quantity) -> None:
+    what = f"the {name} of {part.name!r}"
+    if not isinstance(quantity, Quantity) or not all(isinstance(item, Meter) for item in quantity.meters):
+        raise fault(part, f"{what} must be written as Quantity(Meter(...)) or Quantity(value=...).")
     for meter in quantity.meters:
         check_meter(meter)
-    what = f"the {name} of {part.name!r}"
     if quantity.value is not None and quantity.meters:
         raise fault(part, f"{what} has both a fixed value and a meter. Remove one of them.")
     if quantity.value is not None and not math.isfinite(quantity.value):
@@ -230,7 +235,8 @@ def _check_connections(flowsheet: Flowsheet) -> None:
             if name not in absent and name not in tanks:
                 raise fault(
                     stream,
-                    f"unit {name!r}, on stream {stream.name!r}, has no {end}.{suggestion(name, list(absent))} "
+                    f"unit {name!r}, on stream {stream.name!r}, has no {end}."
+                    f"{suggestion(name, list(absent))} "
                     f"Add an {end} stream, or leave '{column}' empty if this is the outside, or list the "
                     "unit as a tank.",
                 )

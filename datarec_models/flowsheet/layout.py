@@ -155,8 +155,8 @@ class Layout:
             if so_far.value not in (None, value):
                 raise fault(
                     self.part(key),
-                    f"{what} is {value:g}, but it is the same as that of {self.shared[key].owner!r}, which is "
-                    f"{so_far.value:g}. Give one value, or make their unit a separator.",
+                    f"{what} is {value:g}, but it is the same as that of {self.shared[key].owner!r}, "
+                    f"which is {so_far.value:g}. Give one value, or make their unit a separator.",
                 )
             if lower > upper:
                 raise fault(

@@ -41,7 +41,7 @@ _NOTHING = re.compile(r"[-\u2013\u2014]*")  # a dash is how people write an empt
 
 
 def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> Flowsheet:
-    """Read a table of streams, or a workbook, folder or dict of tables. Each table is a file or a DataFrame."""
+    """Read a table of streams, or a workbook, folder or dict of tables. A table may be a DataFrame."""
     tables = _open(source, table_format)
     settings = _read_settings(tables.get("settings"))
     if not len(tables["streams"]):
@@ -106,7 +106,8 @@ def _open(source: Any, table_format: TableFormat | None) -> dict[str, Table]:
                 ),
             }
         raise InputError(
-            f"{source if is_path else 'The flowsheet'} has no table 'streams'.{suggestion('streams', list(tables))} "
+            f"{source if is_path else 'The flowsheet'} has no table 'streams'."
+            f"{suggestion('streams', list(tables))} "
             "Add one with the columns stream, from, to, flow_tag and flow_sigma."
         )
     return tables
@@ -180,6 +181,7 @@ def _read_quantities(row: Row, columns: Mapping[str, QuantityColumns]) -> dict[s
 def _read_streams(table: Table, fluids: Mapping[str, Fluid], spelling: _Spelling) -> list[Stream]:
     name, source, target = (table.require(column) for column in ("stream", "from", "to"))
     columns = read_meter_columns(table, (*STREAM_QUANTITIES, FRACTION), _COLUMNS["streams"])
+    _refuse_twin_units(table, source, target)
     streams = []
     for row in table:
         given: dict[str, Any] = _read_quantities(row, columns)
@@ -192,6 +194,15 @@ def _read_streams(table: Table, fluids: Mapping[str, Fluid], spelling: _Spelling
             Stream(row.text(name), *ends, fractions=fractions, fluid=fluid, origin=row.where(), **given)
         )
     return streams
+
+
+def _refuse_twin_units(table: Table, source: str, target: str) -> None:
+    """Two spellings that each have an inlet and an outlet may be one unit or two."""
+    targets, first = set(table.texts(target)), dict[str, str]()
+    for row, name in enumerate(table.texts(source)):
+        if name in targets and (other := first.setdefault(name.casefold(), name)) != name:
+            message = f"{name!r} and {other!r} differ only in letter case. Spell them alike, or rename one."
+            raise table.error(message, row, source)
 
 
 def _read_units(table: Table | None, spelling: _Spelling) -> list[Unit]:

@@ -6,7 +6,7 @@ step of symmetric Gaussian elimination on the covariance, and lowers chi-square 
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -40,7 +40,7 @@ def eliminate_serially(
     limit: float,
     most: float = math.inf,
 ) -> list[Blame]:
-    """Up to `most` faults with scores above the limit. `covariances(k)` is a column of the pulls' covariance."""
+    """Up to `most` faults with scores above the limit. `covariances(k)` is the covariance's column k."""
     freed = _Freed(pull, variances, covariances)
     while len(freed.meters) < most:
         scores = np.abs(freed.scores())
@@ -99,7 +99,7 @@ class _Freed:
         self._factor = np.column_stack([self._factor, column])
         self.meters.append(meter)
 
-    def biases(self) -> tuple[Vector, Vector]:
+    def biases(self) -> tuple[Vector, Any]:
         """Their joint estimates, and the covariance of those."""
         covariance = np.linalg.inv(np.array(self._columns)[:, self.meters])
         return covariance @ self._first_pull[self.meters], covariance

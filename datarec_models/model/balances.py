@@ -59,7 +59,10 @@ def enthalpy_formula(model: pyo.ConcreteModel, layout: Layout, period: int, stre
 
     def state(quantity: str) -> Any:
         key = Key(stream.name, quantity)
-        return variable_of(model, layout, period, key) if key in layout.shared else None
+        if key not in layout.shared:
+            return None
+        variable = variable_of(model, layout, period, key)
+        return variable.value if variable.fixed else variable
 
     temperature = state("temperature")
     if isinstance(stream.fluid, str):

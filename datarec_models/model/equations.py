@@ -54,7 +54,7 @@ class ReadModel(NamedTuple):
 
 
 def read_equations(model: pyo.ConcreteModel, wanted: list[Any]) -> ReadModel:
-    """The model has equalities only, and no objective. The `wanted` variables count even if no row has them."""
+    """The model has only equalities, and no objective. `wanted` variables count even if no row has them."""
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     variables: dict[int, Any] = {id(variable): variable for variable in wanted}
     forms = []

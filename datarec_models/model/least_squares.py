@@ -37,7 +37,7 @@ def chi_square(
 ) -> Any:
     """(y - x)' inverse(covariance) (y - x) over the readings that are present, as a sum of squares."""
     present = np.flatnonzero(~np.isnan(values))
-    errors = [(measured[index] - float(values[index])) / float(sigmas[index]) for index in present]
+    errors = [(measured[index] - float(values[index])) / float(sigmas[index]) for index in present.tolist()]
     if correlation is not None and errors:
         whitening = cholesky_factor(correlation[present][:, present], inverse=True).tolil()
         errors = [

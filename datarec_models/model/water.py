@@ -1,12 +1,14 @@
 """Water and steam by IAPWS-IF97, in degrees Celsius, bar absolute and kJ/kg.
 
-The functions take numbers or Pyomo expressions. `chemicals` writes the Gibbs energy's derivatives as
-plain arithmetic, so they give Pyomo expressions too, which the solver differentiates exactly.
+The functions take numbers or Pyomo expressions. The series are those of `chemicals`, written out as
+expressions that the solver differentiates exactly.
 """
 
 from typing import Any
 
 from chemicals import iapws
+
+from datarec_models.model.power_series import X, Y
 
 _ZERO_CELSIUS = 273.15
 _GAS_CONSTANT = iapws.iapws97_R / 1000
@@ -14,18 +16,22 @@ _HOTTEST_LIQUID = 350.0  # where region 1 ends
 # Sensors on saturated lines scatter about the boiling point; IF97 holds a little way beyond it.
 _PHASE_MARGIN = 5.0
 
+# d(gamma)/d(tau), in the shifted variables that IF97 takes powers of.
+_LIQUID = iapws.iapws97_dG_dtau_region1(Y + 1.222, 7.1 - X)
+_IDEAL_VAPOUR = iapws.iapws97_dG0_dtau_region2(Y, X)
+_RESIDUAL_VAPOUR = iapws.iapws97_dGr_dtau_region2(Y + 0.5, X)
+
 
 def liquid_enthalpy(temperature: Any, pressure: Any) -> Any:
     """Region 1: h = R T* d(gamma)/d(tau), with T* = 1386 K and p* = 165.3 bar."""
     tau = 1386.0 / (temperature + _ZERO_CELSIUS)
-    return _GAS_CONSTANT * 1386.0 * iapws.iapws97_dG_dtau_region1(tau, pressure / 165.3)
+    return _GAS_CONSTANT * 1386.0 * _LIQUID(7.1 - pressure / 165.3, tau - 1.222)
 
 
 def vapour_enthalpy(temperature: Any, pressure: Any) -> Any:
     """Region 2: the ideal and the residual part, with T* = 540 K and p* = 10 bar."""
     tau, pi = 540.0 / (temperature + _ZERO_CELSIUS), pressure / 10.0
-    slope = iapws.iapws97_dG0_dtau_region2(tau, pi) + iapws.iapws97_dGr_dtau_region2(tau, pi)
-    return _GAS_CONSTANT * 540.0 * slope
+    return _GAS_CONSTANT * 540.0 * (_IDEAL_VAPOUR(pi, tau) + _RESIDUAL_VAPOUR(pi, tau - 0.5))
 
 
 def saturation_pressure(temperature: Any) -> Any:

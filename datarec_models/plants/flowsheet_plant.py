@@ -114,8 +114,8 @@ class FlowsheetPlant:
             ]
             if wrong:
                 remarks.append(
-                    f"Stream {name} is not {stream.fluid} at its temperature and pressure, so its enthalpy is "
-                    f"wrong at: {listed(wrong, 3)}. Check its fluid, its meters and their units."
+                    f"Stream {name} is not {stream.fluid} at its temperature and pressure, so its enthalpy "
+                    f"is wrong at: {listed(wrong, 3)}. Check its fluid, its meters and their units."
                 )
         return remarks
 

@@ -33,7 +33,7 @@ class OwnModelPlant:
         self.meters = [read_meter(row, row.text("tag") or row.text("variable"), sigma) for row in meters]
         self._check_meters()
         measured = [_find_variable(model, row) for row in meters]
-        rows = [row for row in model.component_data_objects(pyo.Constraint, active=True)]
+        rows = list(model.component_data_objects(pyo.Constraint, active=True))
         used = {
             id(variable) for row in rows for variable in identify_variables(row.expr, include_fixed=False)
         }
@@ -91,7 +91,8 @@ def _find_variable(model: Any, row: Row) -> Any:
     if variable is None or getattr(variable, "ctype", None) is not pyo.Var or variable.is_indexed():
         names = [item.name for item in model.component_data_objects(pyo.Var)]
         raise row.error(
-            f"the model has no single variable {name!r}.{suggestion(name, names)} Write it as Pyomo prints it.",
+            f"the model has no single variable {name!r}.{suggestion(name, names)} "
+            "Write it as Pyomo prints it.",
             "variable",
         )
     if variable.fixed:

@@ -25,6 +25,13 @@ class Window(NamedTuple):
     shape: Shape = Shape()
     previous: int | None = None  # the period whose closing stock this window opens with
 
+    def singles(self) -> list["Window"]:
+        before = [self.previous, *self.periods]
+        return [
+            Window([period], Shape((duration,), self.shape.known_opening and not place), before[place])
+            for place, (period, duration) in enumerate(zip(self.periods, self.shape.durations, strict=True))
+        ]
+
 
 class PlacedMeter(NamedTuple):
     period: int

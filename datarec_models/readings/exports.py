@@ -50,7 +50,8 @@ def _match_tags(
             more = found.count(None) - 1
             raise fault(
                 meter,
-                f"unknown tag {meter.tag!r}: {table.source} does not have it.{suggestion(meter.tag, unclaimed)} "
+                f"unknown tag {meter.tag!r}: {table.source} does not have it."
+                f"{suggestion(meter.tag, unclaimed)} "
                 "Correct the tag, add it to the export, or leave it empty if there is no such meter."
                 + (
                     f" {more:,} other tags are missing too."

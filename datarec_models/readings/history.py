@@ -31,7 +31,7 @@ class History:
         repeated = [label for label, count in Counter(self.labels).items() if count > 1]
         if repeated:
             self.notes.append(
-                f"Times that occur more than once, as at a clock change, are separate periods: {listed(repeated)}."
+                f"Repeated times, as at a clock change, are separate periods: {listed(repeated)}."
             )
 
 

@@ -70,13 +70,13 @@ def imbalance_chart(imbalances: pd.DataFrame) -> Any:
     imbalances = imbalances.loc[imbalances["before"].abs().nlargest(_MOST_BARS).index].sort_index()
     figure, axes = new_chart(height=2.8)
     places = np.arange(len(imbalances))
+    axes.use_sticky_edges = False
     axes.bar(places, imbalances["before"], 0.6, color="#e69f00", label="as read")
     axes.plot(places, imbalances["after"], "D", color=TONE_COLORS["good"], markersize=5, label="reconciled")
     axes.axhline(0, color=_GREY, linewidth=1)
     axes.set_xlim(-1, len(imbalances))
-    axes.use_sticky_edges = False
     axes.set_ylabel("in less out")
-    axes.set_title(imbalances["balance"].iloc[0].replace("_", " ", 2))
+    axes.set_title(imbalances["balance"].iloc[0].replace("_", " ", 2), loc="left")
     _name_axis(axes, imbalances["name"].tolist())
     _legend(axes)
     return figure
@@ -129,7 +129,7 @@ def score_chart(analysis: Analysis, meter: int) -> Any:
     axes.plot(scores, "o", markersize=1.5 if many else 3.5, color=TONE_COLORS["bad"], rasterized=many)
     axes.axhline(0, color=_GREY, linewidth=1)
     axes.set_ylabel("score")
-    axes.set_title(analysis.plant.meters[meter].tag)
+    axes.set_title(analysis.plant.meters[meter].tag, loc="left")
     _time_axis(axes, analysis.history.labels)
     _legend(axes)
     return figure

@@ -15,13 +15,14 @@ if TYPE_CHECKING:
 
 _MOST_CHARTS = 3
 _EXPLANATIONS = (
-    "A score is a meter's adjustment, divided by the adjustment that noise alone would typically cause. A good "
-    "meter's is mostly between -2 and 2. A bias is the reading less what the other meters say it should be.",
-    "A redundant quantity is measured and checked by other meters. A nonredundant one is measured, but nothing "
-    "checks it. An observable one is not measured, but follows from the balances. An unobservable one does not, "
-    "and gets no number.",
-    "Where a bound holds an estimate or affects it, the table says so. Its interval leaves the bound out, and "
-    "so is on the wide side.",
+    "A score is a meter's adjustment, divided by the adjustment that noise alone would typically cause. A "
+    "good meter's is mostly between -2 and 2. A bias is the reading less what the other meters say it "
+    "should be.",
+    "A redundant quantity is measured and checked by other meters. A nonredundant one is measured, but "
+    "nothing checks it. An observable one is not measured, but follows from the balances. An unobservable "
+    "one does not, and gets no number.",
+    "Where a bound holds an estimate or affects it, the table says so. Its interval leaves the bound out, "
+    "and so is on the wide side.",
 )
 
 
@@ -127,5 +128,7 @@ def _network(plant: FlowsheetPlant, analysis: Analysis, period: int) -> tuple[li
         amount = (f"{flow:,.0f}" if abs(flow) >= 1000 else f"{flow:.3g}") if known else "?"
         note = f"{name}: {flow:.5g} ± {wording.INTERVAL * sigma:.2g}" if known else f"{name}: unobservable"
         label = " ".join([*tags, f"{name}: {amount}"])
-        edges.append(Edge(*ends, label, abs(flow) if known else None, "bad" if tags else "neutral", note))
+        edges.append(
+            Edge(ends[0], ends[1], label, abs(flow) if known else None, "bad" if tags else "neutral", note)
+        )
     return nodes, edges

@@ -20,9 +20,9 @@ def print_summary(result: Reconciliation, analysis: Analysis) -> None:
             terminal.line(f"  {message.detail}")
     terminal.line()
     terminal.line(
-        f"Reconciled {periods['chi_square'].notna().sum():,} of {wording.counted(len(periods), 'period')}, with "
-        f"{wording.counted(len(analysis.plant.meters), 'meter')}; {wording.counted(len(result.set_aside), 'reading')} "
-        f"set aside. {wording.basis(analysis)}"
+        f"Reconciled {periods['chi_square'].notna().sum():,} of {wording.counted(len(periods), 'period')}, "
+        f"with {wording.counted(len(analysis.plant.meters), 'meter')}; "
+        f"{wording.counted(len(result.set_aside), 'reading')} set aside. {wording.basis(analysis)}"
     )
     for note in result.notes:
         terminal.line(note, "warning")

@@ -50,6 +50,9 @@ def headline(result: Reconciliation, analysis: Analysis) -> list[Message]:
         first = failed.iloc[0]
         text = f"{counted(len(failed), 'period')} could not be reconciled."
         messages.append(Message(text, "bad", f"At {first['time']}: {first['message']}"))
+    if len(unsettled := periods[periods["status"] == "acceptable"]):
+        text = f"The estimates are in doubt at {listed(unsettled['time'].tolist(), 3)}."
+        messages.append(Message(text, "warning", unsettled["message"].iloc[0]))
     if not analysis.findings and periods["chi_square"].notna().any():
         messages.append(_acquittal(periods, analysis.settings.significance))
     return messages or [Message("There are no readings to reconcile.", "warning")]
@@ -62,16 +65,17 @@ def _accusation(rows: pd.DataFrame, finding: Finding, analysis: Analysis) -> Mes
         return f"{amount} {unit}".strip() + (" too high" if row["bias"] > 0 else " too low")
 
     labels, first = analysis.history.labels, rows.iloc[0]
-    when = ""
+    when, share = "", f"{len(finding.periods):,} of {len(labels):,}"
     if finding.persistent:
-        when = f"The bias persists: it was a suspect in {len(finding.periods):,} of {len(labels):,} periods taken singly. "
+        when = f"The bias persists. Taken singly, {share} periods show it. "
     elif len(labels) > 1:
         times = [labels[period] for period in finding.periods]
         span = f"at {times[0]}" if len(times) == 1 else f"from {times[0]} to {times[-1]}"
-        when = f"It was a suspect in {len(times):,} of {len(labels):,} periods, {span}. "
+        when = f"It was a suspect in {share} periods, {span}. "
     ending = "A leak, or a stream missing from the flowsheet, can look the same."
     if len(rows) == 1:
-        text = f"Check {first['tag']} ({described(first['name'], first['quantity'])}): it reads about {size(first)}."
+        place = described(first["name"], first["quantity"])
+        text = f"Check {first['tag']} ({place}): it reads about {size(first)}."
         return Message(
             text, "bad", f"That is {abs(first['bias_in_sigmas']):.1f} times its sigma. {when}{ending}"
         )
@@ -161,4 +165,7 @@ def global_test(result: Reconciliation, period: int) -> str:
     if pd.isna(row["p_value"]):
         return "There is no redundancy to test." if pd.notna(row["chi_square"]) else row["message"]
     verdict = "fails" if row["alarm"] else "passes"
-    return f"The global test {verdict}: chi-square {row['chi_square']:.4g} on {row['dof']:.4g} degrees of freedom, p = {row['p_value']:.2g}."
+    return (
+        f"The global test {verdict}: chi-square {row['chi_square']:.4g} on {row['dof']:.4g} degrees of "
+        f"freedom, p = {row['p_value']:.2g}."
+    )

@@ -24,7 +24,7 @@ def random_network(generator, units, loops, closed=False):
 
 
 def dense_answer(jacobian, measured, covariance):
-    """Classes, the matrix from readings to estimates, sigmas and dof. `measured` lists each meter's variable."""
+    """Classes, the matrix from readings to estimates, sigmas and dof. Meter k is on `measured[k]`."""
     basis = null_space(jacobian)
     seen = basis[measured]
 

@@ -35,7 +35,8 @@ def long_rows(form, rows=(("01:00", 100.5, 60, 40), ("02:00", 99, 61.25, 39))):
 @pytest.mark.parametrize(
     "export",
     [
-        "Daily export\n\nZeit;fi-1;FI-2;FI-3;TI-9\n;t/h;t/h;t/h;C\n14.03.2026 01:00;100,5;60;40;3\n14.03.2026 02:00;99;61,25;39;4\n",
+        "Daily export\n\nZeit;fi-1;FI-2;FI-3;TI-9\n;t/h;t/h;t/h;C\n"
+        "14.03.2026 01:00;100,5;60;40;3\n14.03.2026 02:00;99;61,25;39;4\n",
         "Date,Time,FI-3,FI-2,FI-1\n3/14/2026,1:00 AM,40,60,100.5\n3/14/2026,2:00 AM,39,61.25,99\n",
         READINGS + "Average,99.75,60.6,39.5\n",
         "Timestamp,Tag Name,Value\n" + long_rows("{time},{tag},{value}\n") + "2026-03-14 01:00,TI-9,5\n",
@@ -50,7 +51,8 @@ def test_other_forms_of_an_export_give_the_same_result(run, export):
 def test_status_words_are_counted_and_never_zero(run):
     result = run(
         READINGS
-        + "2026-03-14 03:00,Bad Input,60,40\n2026-03-14 04:00,#N/A,I/O Timeout,\n2026-03-14 05:00,100,3.4e38,40\n"
+        + "2026-03-14 03:00,Bad Input,60,40\n2026-03-14 04:00,#N/A,I/O Timeout,\n"
+        + "2026-03-14 05:00,100,3.4e38,40\n"
     )
     assert result.set_aside["reason"].tolist() == [
         "Bad Input",
@@ -139,6 +141,7 @@ PAIRS = "tag,other_tag,correlation\n"
             {"streams": "stream,from,to,flow_tag,flow_sigma,fluid\na,,N,FI-1,1,steam\nb,N,,,,steam"},
             "row 2.*needs a pressure",
         ),
+        ({"streams": STREAMS + "a,,n,,\nb,n,,,"}, r"row 6.*differ only in letter case"),
         ({"correlations": PAIRS + "FI-1,FI-2,1.2"}, r"correlations.csv, row 2.*between -1 and 1"),
         ({"correlations": PAIRS + "FI-1,FI-7,0.2"}, r"row 2.*unknown tag 'FI-7'"),
         (

@@ -132,7 +132,10 @@ def test_fractions_that_make_up_the_whole_check_each_other():
 
 
 TANK = {"streams": f"{FLOWS}|in,,T,A,1|out,T,,B,1", "units": "unit,kind,stock_tag,stock_sigma|T,tank,L,2"}
-LEVELS = "time,A,B,L|2026-01-01 02:00,10,8,100|2026-01-01 04:00,10,7,107|2026-01-01 06:00,9,10,103|2026-01-01 08:00,9,9,"
+LEVELS = (
+    "time,A,B,L|2026-01-01 02:00,10,8,100|2026-01-01 04:00,10,7,107"
+    "|2026-01-01 06:00,9,10,103|2026-01-01 08:00,9,9,"
+)
 
 
 def test_stock_links_the_periods_as_in_one_model_of_them_all():
@@ -179,6 +182,15 @@ def test_a_tank_mixes_what_enters_with_what_it_held():
     )
 
 
+def test_a_window_that_cannot_be_solved_is_taken_a_period_at_a_time():
+    tables = {
+        "streams": table(f"{FLOWS},flow_min|in,,T,A,1,10"),
+        "units": table("unit,kind,stock_tag,stock_sigma,stock_max|T,tank,L,1,25"),
+    }
+    result = reconcile(tables, table("A,L|11,12|11,23|11,12"))
+    assert result.periods["status"].tolist() == ["optimal"] * 3
+
+
 # The verification values of IAPWS-IF97, in kelvin, MPa and kJ/kg.
 @pytest.mark.parametrize(
     ("state", "kelvin", "pressure", "enthalpy"),
@@ -216,7 +228,8 @@ def test_a_desuperheater_gives_its_spray_with_the_sigma_that_finite_differences_
 
 
 def test_a_flash_drum_makes_steam_at_the_saturation_temperature():
-    streams = f"{HEAT},pressure,fluid|feed,,V,F,1,T,1,50,water|gas,V,,,,,,5,saturated_steam|rest,V,,,,,,,saturated_water"
+    streams = f"{HEAT},pressure,fluid|feed,,V,F,1,T,1,50,water"
+    streams += "|gas,V,,,,,,5,saturated_steam|rest,V,,,,,,,saturated_water"
     result = run(streams, "F,T|100,250")
     assert estimate(result, "rest", "temperature")["reconciled"] == pytest.approx(151.836, abs=1e-3)
     assert estimate(result, "gas")["reconciled"] == pytest.approx(100 * (1085.7 - 640.19) / 2107.9, rel=1e-3)
