@@ -16,7 +16,7 @@ _UNIT_WORD = (
     r"|(?:wt|vol|mol|mass)? ?%|pp[mb][wv]?|cst|cp|api|usd|eur|gbp|[$€£]|units?"
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|(?:{_UNIT_WORD})(?: ?[/*·] ?(?:{_UNIT_WORD})){{0,3}}", re.IGNORECASE)
-_ROW_LABEL = re.compile(r"|-|uom|(?:eng\w*\.? ?)?units?:?|description:?|[(\[].*[)\]]", re.IGNORECASE)
+_ROW_LABEL = re.compile(r"-|uom|(?:eng\w*\.? ?)?units?:?|description:?|[(\[].*[)\]]", re.IGNORECASE)
 _STATUS = re.compile(r"#|bad|n/?a\b|nan|null|no data|error|fail|i/o|shutdown|off", re.IGNORECASE)
 
 
@@ -74,11 +74,13 @@ def _describes(row: list[Cell], below: list[list[Cell]]) -> bool:
     words = [text for position, text in enumerate(texts) if position and text and is_above_data(position)]
     if not words or any(_STATUS.match(word) for word in words):
         return False
-    if _ROW_LABEL.fullmatch(texts[0]) or any(is_date(other[0]) for other in below):
+    if any(is_date(other[0]) for other in below) or (texts[0] and _ROW_LABEL.fullmatch(texts[0])):
         return True
-    if all(len(word) == 1 and word.isalpha() for word in words):
+    # An empty first cell may be a stream's outside end, so then no name may stand beside the words.
+    others = [text for text in texts[1:] if text and text not in words and not _UNIT.fullmatch(text)]
+    if others or all(len(word) == 1 and word.isalpha() for word in words):
         return False
-    return count_units(list(words)) == len(words) and (count_units(row) >= len(row) - row.count("") - 1)
+    return not texts[0] or count_units(list(words)) == len(words)
 
 
 def _is_datum(cell: Cell) -> bool:

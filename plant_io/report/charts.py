@@ -17,8 +17,6 @@ _SERIES = [
 _INK, _RULE = "#35414f", "#c5ced8"
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
-    "axes.titlesize": 10.5,
-    "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": _RULE,

@@ -67,6 +67,7 @@ def test_a_long_tables_rows_are_not_taken_for_its_header(read):
         "from,to,limit\nF,C,\nC,K,5\n",
         "quality,unit\nsulfur,%\ndensity,kg/m3\n",
         "time,F1,F2\nMonday,Bad Input,I/O Timeout\nTuesday,1,2\n",
+        "from,to,stream,sigma\n,N1,S1,typo\nN1,N2,S2,1\n",
         "stream,from,to\nS1,,C\nS2,1,2\n",
     ],
 )
