@@ -94,7 +94,6 @@ class _Run:
         plant: Plant,
         history: History,
         settings: Settings,
-        window: int | None,
         executor: Executor | None,
     ) -> None:
         self._plant, self._values, self._settings, self._executor = plant, history.values, settings, executor
