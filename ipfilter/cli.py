@@ -1,6 +1,8 @@
 """The command line: find the commands, run one, and turn bad input into a message."""
 
 import argparse
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -15,6 +17,7 @@ from solver_plugin.version import __version__
 
 BAD_INPUT = 2
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000  # more than the imports of a solve make
 _DESCRIPTION = "Nonlinear optimization, blend planning and data reconciliation."
 _EPILOG = """\
 examples:
@@ -74,7 +77,17 @@ def _describe(error: Exception) -> str:
     return str(error)
 
 
+def _spare_the_collector() -> None:
+    """Numba and Pyomo make so many lasting objects that walking them, during the imports and again at exit,
+    would take a fifth of a small solve's process."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(words: Sequence[str] | None = None) -> int:
+    """Run a command. With no words they come from the command line, and the process is taken to be ours."""
+    if words is None:
+        _spare_the_collector()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(
             errors="backslashreplace"

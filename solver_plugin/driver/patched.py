@@ -42,15 +42,25 @@ class PatchedProblem:
         self.constraint_lower = _replaced(base.constraint_lower, rows, patch.constraint_lower)
         self.constraint_upper = _replaced(base.constraint_upper, rows, patch.constraint_upper)
         self.linear_rows = _replaced(base.linear_rows, rows, patch.linear_rows)
-        self.jacobian_pattern, self.hessian_pattern = base.jacobian_pattern, base.hessian_pattern
-        first, second = patch.jacobian_pattern, patch.hessian_pattern
-        self._jacobian_places = _locate(self.jacobian_pattern, rows[first.rows()], columns[first.columns])
-        pairs = columns[second.rows()], columns[second.columns]
-        self._hessian_places = _locate(self.hessian_pattern, np.maximum(*pairs), np.minimum(*pairs))
+        self.jacobian_pattern, entries = base.jacobian_pattern, patch.jacobian_pattern
+        self._jacobian_places = _locate(self.jacobian_pattern, rows[entries.rows()], columns[entries.columns])
+        self._hessian_places: Indices | None = None
         used = np.zeros(base.start.size, dtype=bool)
         used[self.jacobian_pattern.columns] = used[columns] = True
-        if not used.all() or first.columns.size != np.diff(self.jacobian_pattern.row_starts)[rows].sum():
+        if not used.all() or entries.columns.size != np.diff(self.jacobian_pattern.row_starts)[rows].sum():
             raise DoesNotFit
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._base.hessian_pattern
+
+    def hessian_places(self) -> Indices:
+        """Found only when asked for: limited-memory BFGS is for Hessians too dense to lay out."""
+        if self._hessian_places is None:
+            entries = self._patch.hessian_pattern
+            pairs = self._columns[entries.rows()], self._columns[entries.columns]
+            self._hessian_places = _locate(self.hessian_pattern, np.maximum(*pairs), np.minimum(*pairs))
+        return self._hessian_places
 
     def objective(self, x: Vector) -> float:
         return self._patch.objective(x[self._columns])
@@ -74,9 +84,8 @@ class PatchedProblem:
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         values = self._base.hessian(x, 0.0, _replaced(row_weights, self._rows, np.zeros(self._rows.size)))
-        if self._hessian_places.size:
-            patched = self._patch.hessian(x[self._columns], objective_weight, row_weights[self._rows])
-            values[self._hessian_places] += patched
+        if (places := self.hessian_places()).size:
+            values[places] += self._patch.hessian(x[self._columns], objective_weight, row_weights[self._rows])
         return values
 
     def variable_name(self, index: int) -> str:

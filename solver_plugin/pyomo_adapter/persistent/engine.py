@@ -8,9 +8,11 @@ from pyomo.core.base.block import BlockData
 
 from solver_plugin.driver.restated import restate
 from solver_plugin.driver.run import run
+from solver_plugin.driver.suffixes import starting_multipliers
+from solver_plugin.driver.warm_options import warm_options
 from solver_plugin.options.settings import Settings
 from solver_plugin.pyomo_adapter.engine import Engine, Request
-from solver_plugin.pyomo_adapter.persistent.warm_start import WARM_OPTIONS, WarmStart
+from solver_plugin.pyomo_adapter.persistent.warm_start import WarmStart
 from solver_plugin.pyomo_adapter.persistent.written_model import WrittenModel
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.result import Result, Status
@@ -33,7 +35,7 @@ class PersistentEngine(Engine):
     def _translate(self, model: Any, request: Request) -> Translation:
         written = self._written
         if written is not None and written.base.model is model and not request.keeps_files:
-            updated = written.update(request.settings.options.relax_integrality)
+            updated = written.update(request.settings.options)
             if updated is not None:
                 return updated
         self._written = None
@@ -54,11 +56,10 @@ class PersistentEngine(Engine):
         if warm is None or warm.model is not translation.model or not _allows_warm_start(settings):
             result = attempt(translation.problem, settings, translation.suffix)
         else:
-            result = attempt(
-                restate(translation.problem, start=warm.start(translation)),
-                dataclasses.replace(settings, defaults={**settings.defaults, **WARM_OPTIONS}),
-                functools.partial(warm.suffix, translation),
-            )
+            problem = restate(translation.problem, start=warm.start(translation))
+            suffixes = functools.partial(warm.suffix, translation)
+            defaults = {**settings.defaults, **warm_options(problem, starting_multipliers(problem, suffixes))}
+            result = attempt(problem, dataclasses.replace(settings, defaults=defaults), suffixes)
             if result.status in _RETRIED_COLD:
                 spent = result.iterations
                 rest = {"max_iter": max(0, settings.options.max_iter - spent), "file_append": True}

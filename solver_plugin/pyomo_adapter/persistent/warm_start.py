@@ -11,15 +11,6 @@ from solver_plugin.pyomo_adapter.solution import Positions
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.result import Result
 
-# The last solution is close to its bounds and to complementarity. The usual pushes would undo that.
-WARM_OPTIONS = {
-    "warm_start_init_point": True,
-    "mu_init": 1e-6,
-    "warm_start_bound_push": 1e-6,
-    "warm_start_bound_frac": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-}
-
 
 def _carry(values: Vector, old: Sequence[Any], new: Sequence[Any], missing: float) -> Vector:
     if old is new:

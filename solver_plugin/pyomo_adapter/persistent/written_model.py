@@ -8,6 +8,7 @@ from pyomo.core.base import ConcreteModel, Constraint, Objective, Reference, SOS
 
 from solver_plugin.driver.patched import DoesNotFit, PatchedProblem
 from solver_plugin.driver.restated import restate
+from solver_plugin.options.declarations import Options
 from solver_plugin.pyomo_adapter.persistent.snapshot import Snapshot
 from solver_plugin.pyomo_adapter.refusals import check_continuous
 from solver_plugin.pyomo_adapter.solution import Positions
@@ -24,7 +25,7 @@ class WrittenModel:
         self._rows = Positions(base.constraints)
         self._columns = Positions(base.variables)
 
-    def update(self, relax_integrality: bool) -> Translation | None:
+    def update(self, options: Options) -> Translation | None:
         """The model as it is now, with the same rows, columns and patterns; None if it no longer has them."""
         base = self.base
         rows = self._snapshot.changed_rows()
@@ -34,14 +35,16 @@ class WrittenModel:
             return None
         if any(True for _ in base.model.component_data_objects(SOSConstraint, active=True)):
             return None
-        if not relax_integrality:
+        if not options.relax_integrality:
             check_continuous(base.variables)
-        patch = translate(self._extract(rows), relax_integrality=relax_integrality)
+        patch = translate(self._extract(rows), relax_integrality=options.relax_integrality)
         if len(patch.constraints) != len(rows):  # the writer leaves out a row with no finite limit
             return None
         try:
             places, columns = self._rows.of(patch.constraints), self._columns.of(patch.variables)
             patched = PatchedProblem(base.problem, patch.problem, places, columns)
+            if options.hessian_approximation == "exact":
+                patched.hessian_places()
         except (KeyError, DoesNotFit):
             return None
         # None becomes NaN.
