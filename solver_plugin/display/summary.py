@@ -10,6 +10,7 @@ from solver_plugin.problem import Problem
 from solver_plugin.result import Result
 
 _MOST_ROWS = 12
+_BARRIER_NOISE = 1e-8  # an inactive limit is left with a multiplier of about the last barrier parameter
 _SOLVED_COLOUR, _UNSOLVED_COLOUR = "#1a7f37", "#c2410c"
 _CELL = "padding:2px 12px;text-align:{}"
 
@@ -28,6 +29,8 @@ def _table(headings: Sequence[str], name: Callable[[int], str], columns: Sequenc
     count = columns[0].size
     if count == 0:
         return ""
+    sizes = np.abs(columns[-1])
+    columns = [*columns[:-1], np.where(sizes < _BARRIER_NOISE * max(1.0, sizes.max()), 0.0, columns[-1])]
     shown = np.sort(np.argsort(-np.abs(columns[-1]), kind="stable")[:_MOST_ROWS])
     rows = [
         _row([name(int(index)), *("" if np.isinf(each[index]) else f"{each[index]:.6g}" for each in columns)])
@@ -49,8 +52,9 @@ def summary_html(result: Result, problem: Problem | None) -> str:
     ]
     if problem is not None:
         multipliers = result.multipliers
+        label = "objective" if result.status.solved else "last objective"
         parts[0] += (
-            f" &middot; objective <b>{result.objective:.10g}</b> &middot; {result.iterations} iterations"
+            f" &middot; {label} <b>{result.objective:.10g}</b> &middot; {result.iterations} iterations"
             f" &middot; {result.seconds:.3g} s"
         )
         parts += [
