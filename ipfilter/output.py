@@ -35,4 +35,8 @@ def _plain(item: Any) -> Any:
 
 def print_json(record: Mapping[str, Any]) -> None:
     """JSON has no NaN or infinity, so they become null."""
-    print(json.dumps(_plain(record), allow_nan=False), file=_reserved[-1] if _reserved else sys.stdout)
+    try:
+        text = json.dumps(record, allow_nan=False)  # many times faster, when the record is plain already
+    except (TypeError, ValueError):
+        text = json.dumps(_plain(record), allow_nan=False)
+    print(text, file=_reserved[-1] if _reserved else sys.stdout)
