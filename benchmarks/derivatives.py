@@ -24,6 +24,7 @@ from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.nl.reader import parse_nl
 
 _LEAST_SECONDS = 0.02  # of repeated evaluations
+_QUICK_SETUP = 0.1  # seconds
 
 
 class Evaluator(NamedTuple):
@@ -99,9 +100,11 @@ _TOOLS = {"ipfilter": _ipfilter, "casadi": _casadi, "pounce": _pounce}
 
 
 def _time_tool(tool: str, data: bytes, points: list[Vector], multipliers: Vector) -> Timing:
-    started = time.process_time()
-    evaluator = _TOOLS[tool](data)
-    setup = time.process_time() - started
+    for _ in range(2):  # a quick first set-up is mostly the page faults of a new process
+        started = time.process_time()
+        evaluator = _TOOLS[tool](data)
+        if (setup := time.process_time() - started) > _QUICK_SETUP:
+            break
     *_, gradient, jacobian, hessian = (np.array(part) for part in evaluator.evaluate(points[0], multipliers))
     count, started = 0, time.process_time()
     while (seconds := time.process_time() - started) < _LEAST_SECONDS:

@@ -71,7 +71,7 @@ def measure(point: Point, x: Vector, duals: Vector) -> Measures:
     multipliers = point.sign * duals
     with np.errstate(all="ignore"):
         terms = np.where(multipliers[rows] == 0.0, 0.0, entries * multipliers[rows])
-        pull = np.bincount(columns, terms, x.size)
+        pull = np.bincount(columns, terms, x.size).astype(np.float64)
         # A fixed variable is a constant, whose derivatives may be undefined and say nothing of the scale.
         free = point.variable_limits[0] != point.variable_limits[1]
         gradient, pull = np.where(free, point.gradient, 0.0), np.where(free, pull, 0.0)
