@@ -33,7 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--cap", type=float, default=120.0, help="stop a peer at this multiple of our time")
     parser.add_argument("--options", nargs="+", default=[], metavar="NAME=VALUE", help="for ipfilter")
     parser.add_argument("--again", action="store_true", help="repeat our runs, and keep the peers'")
-    parser.add_argument("--out", type=Path, default=Path("build/speed"))
+    parser.add_argument("--out", type=Path, default=Path("benchmark-results/speed"))
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--growth", action="store_true")
     mode.add_argument("--step", action="store_true")

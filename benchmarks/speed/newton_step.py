@@ -61,6 +61,6 @@ def step_report(models: Sequence[Path], threads: int) -> str:
                 rows.append([path.stem, method, *_time_step(problem, method, threads)])
         peak = dgemm_gigaflops(threads)
     return (
-        f"{table(rows)}\ndgemm reaches {peak:.0f} GFlop/s on the same {threads} threads. The null-space method's "
-        "flops leave out its sparse sweeps."
+        f"{table(rows)}\ndgemm reaches {peak:.0f} GFlop/s on the same {threads} threads. "
+        "The null-space method's flops leave out its sparse sweeps."
     )

@@ -33,11 +33,11 @@ class _Columns(NamedTuple):
     heads: Indices  # of linked lists of the rows that have, or once had, an entry
     links: Indices
     link_rows: Indices
+    free: Indices  # the next free entry and link, and the number of the last update
     waiting: Indices  # a stack of sparse columns
     is_waiting: Indices
     places: Indices  # of each column's entry in the pivot row, or -1
     updated: Indices  # the last update that met the column
-    free: Indices  # the next free entry and link, and the number of the last update
 
 
 def dependent_rows(jacobian_pattern: Pattern, values: Vector, *, exhaustive: bool = False) -> Indices:
@@ -56,7 +56,7 @@ def dependent_rows(jacobian_pattern: Pattern, values: Vector, *, exhaustive: boo
         pool, numbers = np.empty((3, room), dtype=np.int64), np.empty((2, room))
         rows = _Rows(by_row[0], by_row[1], by_row[2], pool[0], numbers[0], numbers[1])
         columns = _Columns(
-            by_column[0], by_column[1], pool[1], pool[2], *by_column[2:], np.zeros(3, dtype=np.int64)
+            by_column[0], by_column[1], pool[1], pool[2], np.zeros(3, dtype=np.int64), *by_column[2:]
         )
         if _eliminate(*jacobian_pattern[:2], values, rows, columns, budget) != _OUT_OF_ROOM:
             return np.flatnonzero(rows.lengths == 0)

@@ -114,7 +114,8 @@ class Factorization:
         threads, work = self._threads, self._update_work
         cuts = [size - round((size - summed) * math.sqrt(1 - part / threads)) for part in range(threads + 1)]
         run_parallel(
-            lambda part: update_part(self._factor, front, *cuts[part : part + 2], work[part], gemm), threads
+            lambda part: update_part(self._factor, front, cuts[part], cuts[part + 1], work[part], gemm),
+            threads,
         )
 
     def solve(self, scales: Vector, right_side: Vector) -> Vector:

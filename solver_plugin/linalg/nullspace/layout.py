@@ -75,6 +75,7 @@ class Lifetimes:
         jacobian = tally(self.row_stages, np.diff(incidence.row_starts) + 1) + s
         both = 2 * (jacobian + tally(self.hessian_stages))
         self.entries = incidence.columns.size + hessian.columns.size + hessian.column_count
+        self.states = s
         self.dense_entries = float((u * (s + u)).sum() + 2 * (s * (s + u)).max())
         flops = float((u**3 / 3 + u * s * (u + s)).sum())
         swept = both * (s + u / 2) + jacobian * outputs

@@ -15,6 +15,8 @@ _SECONDS_TO_REPAY_NARROWING = 0.05
 # An ordering takes about a microsecond for each entry of the matrix. It is not worth finding out whether
 # the general path is faster while a null-space step costs a fifth of that.
 _CHEAP_SECONDS_PER_ENTRY = 2e-7
+# The general path has to factorize a separator like each cut, with its neighbours: 2 s^3 flops or more.
+_SECONDS_PER_CUBED_SEPARATOR = 8e-11
 _DELAY_ALLOWANCE = 1.3  # what delayed pivots add to the general path on plant models
 
 
@@ -36,6 +38,9 @@ def cheapest_plan(incidence: Incidence, hessian: Pattern, jacobian: Vector, forc
 
 
 def is_cheaper(plan: Lifetimes, general_path: Callable[[], LdlSolver]) -> bool:
+    """The general path is analysed only if two estimates leave the answer open."""
+    if plan.predicted_seconds <= _SECONDS_PER_CUBED_SEPARATOR * (plan.states**3).sum():
+        return True
     if plan.predicted_seconds <= _CHEAP_SECONDS_PER_ENTRY * plan.entries:
         return True
     return plan.predicted_seconds < _DELAY_ALLOWANCE * general_path().predicted_seconds

@@ -16,8 +16,9 @@ from solver_plugin.linalg.ldl.ordering import dense_degree
 from solver_plugin.linalg.nullspace.basis import Basis, Incidence, defining_rows
 
 # With u controls and s states a stage costs about u s (u + s) + c s^2 flops, least per control at
-# u = sqrt(c s). A cut then moves on to the end of a period, so this is below the measured c.
+# u = sqrt(c s). This is the measured c.
 _CUT_COST = 200.0
+_SHORTEST_STAGE = 0.65  # of that length, as a cut moves on to the end of a period
 _FEWEST_CONTROLS = 48
 _MOST_STAGES = 400  # each costs a minimum cut, and some Python in every solve
 _WINDOW = 4  # rows for each linking variable: a few periods
@@ -51,30 +52,32 @@ def rough_stages(incidence: Incidence, basis: Basis) -> Stages:
     order = _order_by_time(incidence, basis, definers)
     m = order.size
     first, last = column_spans(incidence, order)
-    links = float(np.median(np.cumsum(np.bincount(first, minlength=m) - np.bincount(last, minlength=m))))
+    links = float(np.median(_links(first, last, m)))
     births = np.sort(first[definers < 0])
     step = int(max(math.sqrt(_CUT_COST * links), _FEWEST_CONTROLS, births.size / _MOST_STAGES))
     return Stages(order, np.unique([0, *births[step : births.size - step // 2 : step], m]))
 
 
-def narrowed(incidence: Incidence, basis: Basis, stages: Stages) -> Stages:
-    """Move each cut on to the narrowest place near it."""
-    order, m = stages.order.copy(), stages.order.size
+def narrowed(incidence: Incidence, basis: Basis, rough: Stages) -> Stages:
+    """Stages of about the same length, each ending at the first of the narrowest places ahead."""
+    order, m = rough.order.copy(), rough.order.size
     places, definers = inverse_permutation(order), defining_rows(incidence, basis.pivots)
-    first, last = column_spans(incidence, order)
+    links = _links(*column_spans(incidence, order), m)
+    shortest = math.ceil(_SHORTEST_STAGE * m / (rough.bounds.size - 1))
     bounds = [0]
-    for rough in stages.bounds[1:-1].tolist():
-        begin = max(rough, bounds[-1] + m // (2 * stages.bounds.size) + 1)
-        links = np.count_nonzero((first < rough) & (last >= rough))
-        end = min(begin + _WINDOW * links, m - m // (4 * stages.bounds.size) - 1)
-        if begin > end or rough < bounds[-1]:
-            continue
+    while (begin := bounds[-1] + shortest) + shortest < m:
+        end = min(begin + _WINDOW * int(links[begin]), m - (shortest + 1) // 2)
         rows = order[begin:end].copy()
         is_early = _early_rows(incidence, definers, places, rows, begin)
         order[begin:end] = np.concatenate((rows[is_early], rows[~is_early]))
         places[order[begin:end]] = np.arange(begin, end)
         bounds.append(begin + int(is_early.sum()))
     return Stages(order, np.array([*bounds, m]))
+
+
+def _links(first: Indices, last: Indices, row_count: int) -> Indices:
+    """How many variables a cut after each row would cross."""
+    return np.cumsum(np.bincount(first, minlength=row_count) - np.bincount(last, minlength=row_count))
 
 
 def _ranges(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:

@@ -36,10 +36,12 @@ def test_a_tiny_system_imports_no_ordering_library():
 import sys, numpy as np
 from solver_plugin.arrays import Pattern
 from solver_plugin.linalg.choice import kkt_solver
-solver = kkt_solver(Pattern(np.zeros(3, int), np.zeros(0, int), 2), Pattern(np.array([0, 2]), np.arange(2), 2))
+empty = Pattern(np.zeros(3, int), np.zeros(0, int), 2)
+solver = kkt_solver(empty, Pattern(np.array([0, 2]), np.arange(2), 2))
 solver.set_matrix(np.zeros(0), np.ones(2), np.ones(2))
 solver.factorize(0.0, 0.0)
-print(solver.solve(np.array([0.0, 0.0, 2.0])).round(9), {"feral", "pymetis", "scipy.sparse"} & set(sys.modules))
+solution = solver.solve(np.array([0.0, 0.0, 2.0]))
+print(solution.round(9), {"feral", "pymetis", "scipy.sparse"} & set(sys.modules))
 """
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert finished.stdout.strip() == "[ 1.  1. -1.] set()"
