@@ -76,7 +76,7 @@ def translate(model: NlModel) -> tuple[Graph, Monomials, Indices]:
 
     nodes, terms = counts[_NODES], counts[_MONOMIALS]
     lengths = (nodes, nodes + 1) + (graph.starts[nodes],) * 3
-    graph = Graph._make(array[:length].copy() for array, length in zip(graph, lengths, strict=True))
+    graph = Graph._make(np.asarray(array)[:end].copy() for array, end in zip(graph, lengths, strict=True))
     return (
         graph,
         Monomials(rows[:terms], first[:terms], second[:terms], monomials.coefficients[:terms]),
