@@ -1,5 +1,6 @@
 """The solver for `pyomo.environ.SolverFactory`. It behaves as Pyomo's Ipopt plugin does, with no files."""
 
+import inspect
 import io
 import os
 import shutil
@@ -13,14 +14,27 @@ from typing import Any, TextIO
 from pyomo.common.collections import Bunch
 from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import OptSolver, ProblemFormat, ResultsFormat, SolverResults
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver_plugin.errors import SolverInputError
 from solver_plugin.options.settings import Settings, read_settings
-from solver_plugin.options.values import OPTIONS
+from solver_plugin.options.values import OPTIONS, suggestion
 from solver_plugin.pyomo_adapter.common import SHORTEST_TIME_LIMIT, VERSION, EngineOwner
 
 # Keywords of Pyomo's classic solve that concern only other solvers, or a process that we do not start.
 _UNUSED_KEYWORDS = ("solver_io", "available", "select", "warmstart", "use_signal_handling", "timer")
+
+
+def _check_keywords(writer_options: Mapping[str, Any]) -> None:
+    for name in writer_options:
+        if name not in NLWriter.CONFIG:
+            known = [*inspect.signature(ClassicSolver.solve).parameters, *NLWriter.CONFIG]
+            hint = (
+                f" It is an option: pass options={{'{name}': ...}}."
+                if name in OPTIONS
+                else suggestion(name, known)
+            )
+            raise SolverInputError(f"solve() has no keyword {name}.{hint}")
 
 
 class ClassicSolver(EngineOwner, OptSolver):
@@ -68,6 +82,7 @@ class ClassicSolver(EngineOwner, OptSolver):
         for name in _UNUSED_KEYWORDS:
             writer_options.pop(name, None)
         writer_options |= writer_options.pop("io_options", None) or {}
+        _check_keywords(writer_options)
         for_this_call = {**(options or {}), **self._options_string_to_dict(options_string)}
         settings = self._settings(for_this_call, timelimit)
         kept_log = io.StringIO()

@@ -37,7 +37,7 @@ def _summary(solution: Solution) -> SolverResults:
     solver, problem = results.solver.add(), results.problem.add()
     solver.status, solver.termination_condition, _ = _ENDINGS[solution.status]
     solver.name = "ipfilter"
-    solver.message = f"ipfilter {__version__}: {solution.message}"
+    solver.message = f"ipfilter {__version__}, {solution.message}"
     solver.id = SOLVE_CODES[solution.status]
     solver.error_rc = 0
     solver.time = solution.seconds

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from pyomo.core.base import Param
+
 from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.local_model import LocalModel
 from solver_plugin.pyomo_adapter.solution import Solution
@@ -15,6 +17,8 @@ def members(components: Any) -> list[Any]:
     listed = [components] if single or not isinstance(components, Iterable) else list(components)
     found: dict[int, Any] = {}
     for component in listed:
+        if isinstance(component, Param) and not component.mutable:
+            raise SolverInputError(f"{component.name} is not mutable. Declare it with mutable=True.")
         indexed = hasattr(component, "is_indexed") and component.is_indexed()
         found.update((id(each), each) for each in (component.values() if indexed else [component]))
     if not found:

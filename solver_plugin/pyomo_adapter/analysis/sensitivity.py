@@ -27,8 +27,6 @@ def _check_parameter(parameter: Any) -> None:
         raise SolverInputError(
             f"{parameter} is not a mutable Param or a fixed Var. Declare it with mutable=True."
         )
-    elif parameter.is_constant():
-        raise SolverInputError(f"{parameter.name} is not mutable. Declare it with mutable=True.")
 
 
 class Sensitivity:

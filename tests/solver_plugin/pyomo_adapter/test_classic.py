@@ -92,9 +92,17 @@ def test_ipopts_tuning_options_give_one_notice(hs71, caplog):
     assert [record.getMessage().count("ma57_pivtol") for record in caplog.records] == [1]
 
 
-def test_a_misspelt_option_leaves_the_model_alone(hs71):
-    with pytest.raises(SolverInputError, match="Did you mean max_iter"):
-        solve(hs71, options={"max_itre": 3})
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"options": {"max_itre": 3}}, "mean max_iter"),
+        ({"timelimt": 3}, "mean timelimit"),
+        ({"tol": 1}, "an option"),
+    ],
+)
+def test_a_misspelt_option_leaves_the_model_alone(hs71, keywords, message):
+    with pytest.raises(SolverInputError, match=message):
+        solve(hs71, **keywords)
     assert hs71.x[1].value == 5.0
 
 

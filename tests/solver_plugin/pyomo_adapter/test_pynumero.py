@@ -4,8 +4,10 @@ import pytest
 from pyomo.contrib.interior_point.inverse_reduced_hessian import inv_reduced_hessian_barrier
 from pyomo.contrib.pynumero import asl
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
+from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock, ExternalGreyBoxModel
 from pyomo.contrib.pynumero.interfaces.nlp import NLP
 from pyomo.contrib.pynumero.interfaces.nlp_projections import ProjectedNLP
+from pyomo.contrib.pynumero.interfaces.pyomo_grey_box_nlp import PyomoNLPWithGreyBoxBlocks
 from scipy.sparse import coo_matrix
 
 from solver_plugin import alias_ipopt, as_nlp, solve_nlp
@@ -78,3 +80,29 @@ def test_the_alias_lets_pyomos_reduced_hessian_run_without_the_asl():
     with alias_ipopt():
         _, inverse = inv_reduced_hessian_barrier(m, independent_variables=[m.x])
     assert inverse[0, 0] == pytest.approx(1 / 10) and asl.AmplInterface is before
+
+
+class Square(ExternalGreyBoxModel):
+    def input_names(self):
+        return ["side"]
+
+    def output_names(self):
+        return ["area"]
+
+    def set_input_values(self, values):
+        self.side = values[0]
+
+    def evaluate_outputs(self):
+        return np.array([self.side**2])
+
+    def evaluate_jacobian_outputs(self):
+        return coo_matrix(([2 * self.side], ([0], [0])), shape=(1, 1))
+
+
+def test_a_grey_box_with_no_second_derivatives_is_solved():
+    m = pe.ConcreteModel()
+    m.box = ExternalGreyBoxBlock(external_model=Square())
+    m.cost = pe.Objective(expr=m.box.outputs["area"] - 6 * m.box.inputs["side"])
+    with alias_ipopt():
+        nlp = PyomoNLPWithGreyBoxBlocks(m)
+    assert solve_nlp(nlp).objective == pytest.approx(-9)
