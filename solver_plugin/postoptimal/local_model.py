@@ -35,11 +35,12 @@ class LocalModel:
     def __init__(self, problem: Problem, result: Result) -> None:
         if not result.status.solved:
             raise SolverInputError(f"This needs an optimum, and the solve ended as {result.status}.")
-        if result.linearization is None or not result.linearization.regular():
+        if result.linearization is None:
             raise SolverInputError(
-                "The solution is not a strict local optimum with exact second derivatives, so it has no "
-                "derivatives. The objective may be flat along a feasible direction, or no variable is free."
+                "The solve left no factorization to work from: it used limited-memory BFGS, "
+                "or no variable was free."
             )
+        self.strict = result.linearization.regular()
         self.problem, self.result, self._linearization = problem, result, result.linearization
         x, multipliers = result.x, result.multipliers
         self.variable_count = x.size

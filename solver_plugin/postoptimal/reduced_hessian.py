@@ -33,6 +33,11 @@ def _is_own_curvature(inverse: Vector, curvature: Vector) -> bool:
 
 def inverse_reduced_hessian(local: LocalModel, columns: Sequence[int]) -> Vector:
     """In the model's own sense, so negative definite at a maximum."""
+    if not local.strict:
+        raise SolverInputError(
+            "There is no reduced Hessian: the optimum is not strict, as when the objective is flat along a "
+            "feasible direction. Fix the variables that the model does not determine."
+        )
     chosen = np.zeros(local.equal.size, dtype=bool)
     chosen[list(columns)] = True
     held = chosen & (local.active | local.weak | local.equal)

@@ -62,6 +62,8 @@ def lasting_range(local: LocalModel, margin_rates: Vector) -> tuple[float, float
 
 
 def _doubt(local: LocalModel, slack_rates: Vector, margin_rates: Vector, noise: float, size: float) -> str:
+    if not local.strict:
+        return "the optimum is not strict, as when the objective is flat along a feasible direction"
     weak = local.weak & (np.abs(slack_rates) > noise)
     if weak.any():
         return (
@@ -77,6 +79,14 @@ def _doubt(local: LocalModel, slack_rates: Vector, margin_rates: Vector, noise: 
     return ""
 
 
+def _objective_rate(local: LocalModel, partials: Partials) -> float:
+    """The envelope theorem: it needs only the multipliers, so it outlasts most doubts about x."""
+    at_lower = local.equal | (_signs(local)[0] * local.multipliers > 0.0)
+    limit_rates = np.where(at_lower, partials.limits[0], partials.limits[1])
+    duals = local.result.multipliers.duals
+    return float(partials.objective + local.multipliers @ limit_rates - duals @ partials.constraints)
+
+
 def differentiate(local: LocalModel, partials: Partials, value: float) -> Derivative:
     """`value` is the parameter's own, which sets the size of a negligible change."""
     x, duals = local.respond(partials.stationarity, partials.constraints, partials.limits)
@@ -89,6 +99,6 @@ def differentiate(local: LocalModel, partials: Partials, value: float) -> Deriva
     margin_rates = np.where(local.active, multiplier_rates, slack_rates)
     terms = (x, abs(local.jacobian) @ np.abs(x), partials.constraints, partials.limits)
     noise = _ROUND_OFF + _NEGLIGIBLE * max(float(np.abs(term).max(initial=0.0)) for term in terms)
-    objective = partials.objective + float(local.problem.gradient(local.result.x) @ x)
+    objective = _objective_rate(local, partials)
     doubt = _doubt(local, slack_rates, margin_rates, noise, abs(value) or 1.0)
     return Derivative(objective, x, duals, bound_multipliers, margin_rates, doubt)

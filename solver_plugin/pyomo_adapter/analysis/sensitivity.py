@@ -51,10 +51,13 @@ class Sensitivity:
         self.doubts = {
             name: each.doubt for name, each in zip(self._names, self._derivatives, strict=True) if each.doubt
         }
-        for name, doubt in self.doubts.items():
-            warnings.warn(
-                f"The sensitivities to {name} do not hold: {doubt}.", ActiveSetWarning, stacklevel=3
+        if self.doubts:
+            name, doubt = next(iter(self.doubts.items()))
+            others = (
+                f" See `doubts` for {len(self.doubts) - 1} more parameters." if len(self.doubts) > 1 else ""
             )
+            message = f"The sensitivities to {name} do not hold: {doubt}.{others}"
+            warnings.warn(message, ActiveSetWarning, stacklevel=3)
 
     def _table(self, field: str, components: Sequence[Any]) -> pandas.DataFrame:
         numbers = np.column_stack([getattr(derivative, field) for derivative in self._derivatives])

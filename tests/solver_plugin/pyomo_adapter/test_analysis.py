@@ -65,6 +65,17 @@ def test_limits_that_cannot_all_follow_are_reported(twin):
         solve_model(m).sensitivity(m.q)
 
 
+def test_a_flat_optimum_is_reported_and_keeps_the_objectives_derivative():
+    m = pe.ConcreteModel()
+    m.p, m.x, m.y = pe.Param(initialize=2.0, mutable=True), pe.Var(), pe.Var()
+    m.cost = pe.Objective(expr=(m.x + m.y) ** 2 - m.p * (m.x + m.y))
+    solution = solve_model(m)
+    with pytest.warns(ActiveSetWarning, match="not strict"):
+        assert solution.sensitivity(m.p).derivative(m.cost, m.p) == pytest.approx(-1.0)
+    with pytest.raises(SolverInputError, match="not strict"):
+        solution.reduced_hessian(m.x)
+
+
 def test_sensitivities_need_an_unchanged_model_an_optimum_and_a_parameter(hs71):
     with pytest.raises(SolverInputError, match="iteration_limit"):
         solve_model(hs71, {"max_iter": 1}).sensitivity(hs71.size)
