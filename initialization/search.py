@@ -190,6 +190,10 @@ class _Search:
         if self._improves(objective, self._polished) and self._phases.violation(combined) < _FEASIBLE:
             self._polished = objective
             self._polish(combined, objective)
+        assert self.best is not None
+        if not self._improves(objective, self.best.ending.objective):
+            # Go on from the solved point: an unfinished one has traces of stock that tie all days together.
+            self._combined = self.best.x
 
     def _polish(self, x: Vector, objective: float) -> None:
         """A recombined point is only a candidate until the solver has ended there."""
