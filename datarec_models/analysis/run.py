@@ -16,17 +16,17 @@ import numpy as np
 
 from datarec_models.analysis.outcome import NO_READINGS, Outcome, Settings
 from datarec_models.analysis.window import Ownership, Sample, WindowAnalyst
-from datarec_models.estimation.fit import Unsolved
+from datarec_models.estimation.estimator import Unsolved
 from datarec_models.estimation.fitter import Fitter
 from datarec_models.gross_errors import persistent
-from datarec_models.gross_errors.ranking import TESTS, Finding, rank_meters
+from datarec_models.gross_errors.ranking import TESTS, Finding, rank_meters, upset_periods
 from datarec_models.gross_errors.serial import Blame, critical_score
 from datarec_models.noise import standard_deviations
 from datarec_models.plants.plant import Plant, Shape, Window, meter_keys
 from datarec_models.plants.preparation import Preparation, Prepared
 from datarec_models.readings.history import History
 from initialization import ordered_map
-from solver_plugin.arrays import Indices, Vector
+from solver_plugin.arrays import Indices, Mask, Vector
 
 Progress = Callable[[int, int], None]
 # Variables in a batch, for about half a second of work: by whether the balances are linear.
@@ -41,6 +41,7 @@ class Analysis:
     sigmas: Vector  # of the readings
     outcome: Outcome
     findings: list[Finding]
+    upset: Mask  # by period
 
 
 class _Batch(NamedTuple):
@@ -58,9 +59,12 @@ def analyse(
 ) -> Analysis:
     run = _Run(plant, history, settings, executor)
     run.reconcile(plant.windows(history, window), progress or (lambda done, total: None))
-    suspects, scores = run.outcome.suspects.tolist(), run.outcome.scores
-    findings = rank_meters(suspects, scores, run.persistent_biases(), settings.significance)
-    return Analysis(plant, history, settings, run.sigmas, run.outcome, findings)
+    upset = upset_periods(run.outcome.suspects.tolist(), run.outcome.dof)
+    suspects: list[list[Blame]] = [
+        [] if is_upset else found for found, is_upset in zip(run.outcome.suspects, upset, strict=True)
+    ]
+    findings = rank_meters(suspects, run.outcome.scores, run.persistent_biases(), settings.significance)
+    return Analysis(plant, history, settings, run.sigmas, run.outcome, findings, upset)
 
 
 def _analyse_batch(
@@ -77,7 +81,7 @@ def _gather_batch(watched: Indices, batch: _Batch) -> list[Vector]:
         assert x is not None
         try:
             evidence = persistent.gather_evidence(fitter, x, readings, sigmas, watched)
-        except (Unsolved, np.linalg.LinAlgError):
+        except Unsolved:
             continue
         for total, part in zip(totals, evidence, strict=True):
             total += part
@@ -97,8 +101,7 @@ class _Run:
         executor: Executor | None,
     ) -> None:
         self._plant, self._values, self._settings, self._executor = plant, history.values, settings, executor
-        self._meter_keys = meter_keys(plant)
-        self._kinds = [plant.keys[key].quantity for key in self._meter_keys]
+        self._kinds = [plant.keys[key].quantity for key in meter_keys(plant)]
         self.sigmas = standard_deviations(plant.meters, self._kinds, history.values)
         self._typical, self._typical_sigmas = _typical(history.values), _typical(self.sigmas)
         self._windows: list[Window] = []
@@ -177,6 +180,16 @@ class _Run:
             and self.outcome.status[self._windows[index].periods[0]] != NO_READINGS
         )
 
+    def _mended_readings(self) -> Vector:
+        values = self._values.copy()
+        for window, x in zip(self._windows, self._states, strict=True):
+            if x is not None:
+                system = self._preparations[window.shape].prepared.system
+                own = system.meter_period >= 0
+                periods = np.array(window.periods)[system.meter_period[own]]
+                values[periods, system.meter_tag[own]] = x[system.meter_variable[own]]
+        return np.where(np.isnan(self._values), np.nan, values)
+
     def persistent_biases(self) -> list[Blame]:
         scores = self.outcome.scores
         steady = persistent.steady_periods(scores) & np.isfinite(scores).any(axis=1)
@@ -189,11 +202,8 @@ class _Run:
             return []
         values = np.where(steady[:, None], self._values, np.nan)
         # A percentage of the reading gives low readings more weight, which over a year looks like a bias.
-        # The reconciled values are independent of the adjustments, so the percentage is taken of those.
-        reconciled = self.outcome.reconciled[:, self._meter_keys]
-        sigmas = standard_deviations(
-            self._plant.meters, self._kinds, np.where(np.isnan(reconciled), values, reconciled)
-        )
+        # The estimates are independent of the adjustments, so the percentage is taken of those.
+        sigmas = standard_deviations(self._plant.meters, self._kinds, self._mended_readings())
         samples = {
             index: self._sample(index, values, sigmas, x)
             for index, x in enumerate(self._states)

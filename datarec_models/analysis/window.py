@@ -6,7 +6,8 @@ import numpy as np
 
 from datarec_models.analysis import outcome as codes
 from datarec_models.analysis.outcome import Outcome, Settings
-from datarec_models.estimation.fit import Fit, Unsolved
+from datarec_models.estimation.estimator import Unsolved
+from datarec_models.estimation.fit import Fit
 from datarec_models.estimation.fitter import Fitter
 from datarec_models.gross_errors.robust import fit_robustly
 from datarec_models.gross_errors.serial import Blame
@@ -45,7 +46,7 @@ class WindowAnalyst:
         self._fitter = Fitter(prepared.system)
 
     def analyse(self, sample: Sample) -> tuple[Outcome, Vector | None]:
-        """The outcome, and the state that fits all readings if one was found."""
+        """The outcome, and the state without the faults if the window was solved."""
         prepared, settings, fitter = self._prepared, self._settings, self._fitter
         readings, sigmas, start = sample
         periods, keys = prepared.variables.shape
@@ -55,7 +56,7 @@ class WindowAnalyst:
             return outcome, None
         try:
             fit = tested = final = fitter.fit(readings, sigmas, start)
-            blames = find_suspects(fitter, fit, readings, sigmas, settings.significance)
+            blames, mended = find_suspects(fitter, fit, readings, sigmas, settings.significance)
             self._record_suspects(outcome, fit, blames)
             suspects = [meter for item in blames for meter in item.meters]
             if settings.drop_suspects and suspects:
@@ -72,7 +73,7 @@ class WindowAnalyst:
         self._record_test(outcome, tested, readings)
         self._record_estimates(outcome, final)
         self._record_imbalances(outcome, final, sample)
-        return outcome, fit.x
+        return outcome, mended
 
     def _record_suspects(self, outcome: Outcome, fit: Fit, blames: list[Blame]) -> None:
         periods, tags = self._system.meter_period, self._system.meter_tag

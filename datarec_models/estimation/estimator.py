@@ -18,8 +18,17 @@ from scipy import sparse
 from datarec_models.estimation.structure import Structure
 from datarec_models.estimation.triangles import Matrix, cholesky, to_dense
 from solver_plugin.arrays import Indices, Vector
+from solver_plugin.result import Status
 
 _SPARSE_BLOCK = 64  # right sides at a time: enough to vectorize, few enough to stay in the cache
+
+
+class Unsolved(Exception):
+    """These readings have no result. Other periods go on."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 class Adjustment(NamedTuple):
@@ -39,7 +48,11 @@ class Estimator:
         if self._root is not None:
             whitened = whitened @ self._root
         self._whitened = whitened if structure.dense else sparse.csr_array(whitened)
-        self._factor = cholesky(self._whitened @ self._whitened.T)
+        try:
+            self._factor = cholesky(self._whitened @ self._whitened.T)
+        except np.linalg.LinAlgError:
+            message = "The balances are too ill-conditioned here. Look for absurd readings or sigmas."
+            raise Unsolved(Status.FAILED, message) from None
 
     def adjust(self, readings: Vector) -> Adjustment:
         misfit = self._factor.solve(self.structure.checks @ readings - self.structure.check_totals)

@@ -9,12 +9,6 @@ from solver_plugin.arrays import Indices, Vector
 from solver_plugin.result import Status
 
 
-class Unsolved(Exception):
-    def __init__(self, status: Status, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
 @dataclass(frozen=True)
 class Fit:
     """`meters` are those that were used; `pull` and the estimators count them in that order.

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from datarec_models.estimation.bounds import Limits, move_inside
-from datarec_models.estimation.estimator import Estimator
-from datarec_models.estimation.fit import Fit, Unsolved
+from datarec_models.estimation.estimator import Estimator, Unsolved
+from datarec_models.estimation.fit import Fit
 from datarec_models.estimation.linearization import Linearization
 from datarec_models.estimation.program import LeastSquaresProgram
 from datarec_models.estimation.structure import Structure
@@ -53,14 +53,17 @@ class Fitter:
     def fit(self, readings: Vector, sigmas: Vector, start: Vector | None = None) -> Fit:
         """Raises Unsolved."""
         meters = np.flatnonzero(~np.isnan(readings))
-        readings, sigmas = readings[meters], sigmas[meters]
-        try:
-            if self.system.equations.is_linear and (fit := self._fit_directly(meters, readings, sigmas)):
-                return fit
-            return self._fit_by_solver(meters, readings, sigmas, start)
-        except np.linalg.LinAlgError:
-            message = "The balances are too ill-conditioned here. Look for absurd readings or sigmas."
-            raise Unsolved(Status.FAILED, message) from None
+        values, sigmas = readings[meters], sigmas[meters]
+        if self.system.equations.is_linear and (fit := self._fit_directly(meters, values, sigmas)):
+            return fit
+        start = self.state_as_read(readings) if start is None else start
+        return self._fit_by_solver(meters, values, sigmas, start)
+
+    def state_as_read(self, readings: Vector) -> Vector:
+        """The typical state, with the readings put in as far as the bounds allow."""
+        x, present = self.system.reference.copy(), ~np.isnan(readings)
+        x[self.system.meter_variable[present]] = readings[present]
+        return np.clip(x, self.limits.lower, self.limits.upper)
 
     def fit_near(self, x: Vector, readings: Vector, sigmas: Vector) -> Fit:
         """The fit to the balances as linearized at x, without the bounds."""
@@ -148,14 +151,10 @@ class Fitter:
         )
         return None if move is None else move.x
 
-    def _fit_by_solver(self, meters: Indices, readings: Vector, sigmas: Vector, start: Vector | None) -> Fit:
+    def _fit_by_solver(self, meters: Indices, readings: Vector, sigmas: Vector, start: Vector) -> Fit:
         from solver_plugin.solve import solve
 
         measured = self.system.meter_variable[meters]
-        if start is None:
-            start = self.system.reference.copy()
-            start[measured] = readings
-        start = np.clip(start, self.limits.lower, self.limits.upper)
         whitening = self._root(meters.tobytes(), True)
         program = LeastSquaresProgram(
             self.system, self.evaluator, start, measured, readings, sigmas, whitening

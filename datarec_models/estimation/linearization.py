@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from datarec_models.estimation.fit import Unsolved
+from datarec_models.estimation.estimator import Unsolved
 from datarec_models.estimation.structure import Structure
 from datarec_models.estimation.system import System
 from datarec_models.model.equations import Evaluator

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -70,6 +71,10 @@ def read_correlations(table: Table | None) -> list[Correlation]:
     ]
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 class _Spelling:
     """Units are named in several cells, in any letter case. The first spelling stands."""
 
@@ -77,7 +82,7 @@ class _Spelling:
         self._first: dict[str, str] = {}
 
     def of(self, text: str) -> str | None:
-        return None if _NOTHING.fullmatch(text) else self._first.setdefault(text.casefold(), text)
+        return None if _NOTHING.fullmatch(text) else self._first.setdefault(_folded(text), text)
 
 
 def _open(source: Any, table_format: TableFormat | None) -> dict[str, Table]:
@@ -200,7 +205,7 @@ def _refuse_twin_units(table: Table, source: str, target: str) -> None:
     """Two spellings that each have an inlet and an outlet may be one unit or two."""
     targets, first = set(table.texts(target)), dict[str, str]()
     for row, name in enumerate(table.texts(source)):
-        if name in targets and (other := first.setdefault(name.casefold(), name)) != name:
+        if name in targets and (other := first.setdefault(_folded(name), name)) != name:
             message = f"{name!r} and {other!r} differ only in letter case. Spell them alike, or rename one."
             raise table.error(message, row, source)
 

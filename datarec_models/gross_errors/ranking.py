@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import bdtrc
 
 from datarec_models.gross_errors.serial import Blame, critical_score
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Mask, Vector
 
 TESTS = 3  # which share the significance level
+_MANY_FAULTS = 4
 _COMPANION = 0.5  # the share of a meter's suspected periods in which a rival must be named with it
 # A listed meter accounts for another's alarm if its own fault is a thousandth as likely, or more.
 _ACCOUNTS_FOR = 2 * math.log(1000)
@@ -33,6 +34,13 @@ class Finding(NamedTuple):
 class _Event(NamedTuple):
     period: int
     blame: Blame
+
+
+def upset_periods(suspects: list[list[Blame]], dof: Vector) -> Mask:
+    """The odd periods in which half the checks fail at once. That is a start-up or a stop, not the meters."""
+    faults = np.array([len(found) for found in suspects])
+    upset = (faults >= _MANY_FAULTS) & (2 * faults >= dof)
+    return upset & (2 * upset.sum() < np.isfinite(dof).sum())
 
 
 def rank_meters(

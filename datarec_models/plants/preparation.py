@@ -88,21 +88,16 @@ def _by_period(plant: Plant, periods: Indices, tags: Indices) -> sparse.csr_arra
 
 
 def _scales(equations: Equations, x: Vector, measured: Indices, sigmas: Vector) -> Vector:
-    """A start says little of an unmeasured variable's size, so its equations' other terms count too."""
-    scale = np.abs(x)
-    np.fmax.at(scale, measured, sigmas)
-    unmeasured = np.ones(x.size, dtype=bool)
-    unmeasured[measured[~np.isnan(sigmas)]] = False
+    """A value near zero says little of a variable's size, so its equations' other terms count too."""
     evaluator = equations.evaluator()
     rows, columns = evaluator.jacobian_pattern.rows(), evaluator.jacobian_pattern.columns
     slopes = np.nan_to_num(np.abs(evaluator.jacobian(x)), posinf=0.0)
     largest = np.zeros(equations.right_side.size)
-    np.maximum.at(largest, rows, slopes * scale[columns])
+    np.maximum.at(largest, rows, slopes * np.abs(x[columns]))
     telling = (slopes > 0) & (largest[rows] > 0)
-    needed = np.full(x.size, np.inf)
-    np.minimum.at(needed, columns[telling], largest[rows[telling]] / slopes[telling])
-    needed = np.where(
-        np.isfinite(needed), np.minimum(_LEAST_SCALE * needed, equations.upper - equations.lower), 0.0
-    )
-    scale[unmeasured] = np.maximum(scale, needed)[unmeasured]
+    least = np.full(x.size, np.inf)
+    np.minimum.at(least, columns[telling], _LEAST_SCALE * largest[rows[telling]] / slopes[telling])
+    np.fmin.at(least, measured, sigmas)
+    least = np.minimum(least, equations.upper - equations.lower)
+    scale = np.maximum(np.abs(x), np.where(np.isfinite(least), least, 0.0))
     return np.where(scale > 0, scale, 1.0)

@@ -1,6 +1,7 @@
 """The columns that wide and long exports have in common: times, values and quality flags."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from datetime import datetime, timedelta
@@ -46,7 +47,7 @@ def read_values(table: Table, column: str, quality_column: str | None) -> tuple[
     for row in np.flatnonzero(np.abs(values) >= _OVERFLOW).tolist():
         reasons[row] = f"overflow ({values[row]:.3g})"
     if quality_column is not None:
-        flags = table.texts(quality_column)
+        flags = [unicodedata.normalize("NFKC", flag) for flag in table.texts(quality_column)]
         bad = _bad_flags(flags)
         reasons = {row: f"quality {flag}" for row, flag in enumerate(flags) if flag in bad} | reasons
     values[list(reasons)] = np.nan

@@ -32,8 +32,8 @@ def build_page(result: Reconciliation, analysis: Analysis) -> Page:
     page = Page(f"Reconciliation: {plant.name}" if plant.name else "Reconciliation", span)
     for message in wording.headline(result, analysis):
         page.alert(*message)
-    for note in result.notes:
-        page.alert(note, "warning")
+    if result.notes:
+        page.alert("About the input", "warning", " ".join(result.notes))
     page.figures(
         {
             "Periods reconciled": f"{periods['chi_square'].notna().sum():,} of {len(periods):,}",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 INTERVAL = 1.959964  # standard deviations either side, for 95%
 _MOST_HEADLINES = 3
+_MOST_RIVALS = 6
 
 
 class Message(NamedTuple):
@@ -53,6 +54,11 @@ def headline(result: Reconciliation, analysis: Analysis) -> list[Message]:
     if len(unsettled := periods[periods["status"] == "acceptable"]):
         text = f"The estimates are in doubt at {listed(unsettled['time'].tolist(), 3)}."
         messages.append(Message(text, "warning", unsettled["message"].iloc[0]))
+    if analysis.upset.any():
+        text = f"Many balances fail at once at {listed(periods['time'][analysis.upset].tolist(), 3)}."
+        messages.append(
+            Message(text, "warning", "Was the plant steady? No meter is listed on that evidence.")
+        )
     if not analysis.findings and periods["chi_square"].notna().any():
         messages.append(_acquittal(periods, analysis.settings.significance))
     return messages or [Message("There are no readings to reconcile.", "warning")]
@@ -79,10 +85,9 @@ def _accusation(rows: pd.DataFrame, finding: Finding, analysis: Analysis) -> Mes
         return Message(
             text, "bad", f"That is {abs(first['bias_in_sigmas']):.1f} times its sigma. {when}{ending}"
         )
-    options = listed([f"{row['tag']} reads {size(row)}" for _, row in rows.iterrows()], 6).replace(
-        ", ", ", or "
-    )
-    text = f"Check {listed(rows['tag'].tolist(), 6)}: the balances cannot tell which of them is wrong."
+    options = ", or ".join(f"{row['tag']} reads {size(row)}" for _, row in rows.head(_MOST_RIVALS).iterrows())
+    tags = listed(rows["tag"].tolist(), _MOST_RIVALS)
+    text = f"Check {tags}: the balances cannot tell which of them is wrong."
     return Message(text, "bad", f"Either {options}. {when}{ending}")
 
 

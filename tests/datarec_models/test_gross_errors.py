@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,6 +86,28 @@ def test_a_dead_meter_is_named_though_the_balances_are_nonlinear(tag, reading):
     result = reconcile(steam_flowsheet(), values)
     assert result.periods["suspects"].tolist() == [[], [tag], []]
     assert result.meters_to_check["tag"].tolist() == [tag]
+
+
+@pytest.mark.parametrize("temperatures", [False, True])
+@pytest.mark.parametrize("tag", ["FI-106", "FI-104", "FI-115"])
+def test_a_meter_stuck_at_zero_with_a_percentage_sigma_is_listed_alone(tag, temperatures):
+    streams = [
+        replace(stream, flow=Quantity(Meter(stream.flow.meters[0].tag, percent=1)))
+        for stream in steam_flowsheet(temperatures=temperatures).streams
+    ]
+    values = readings(12, tags=list(TRUTH)).assign(**{tag: 0.0})
+    found = reconcile(Flowsheet(streams), values).meters_to_check
+    assert found["tag"].tolist() == [tag]
+    assert found.loc[0, "bias"] == pytest.approx(-TRUTH[tag], rel=0.03)
+
+
+def test_an_upset_of_the_whole_plant_puts_no_meter_on_the_list():
+    values = readings(5, noise=False)
+    values.iloc[2] *= np.random.default_rng(0).uniform(0.2, 1.8, len(FLOW_TAGS))
+    result = reconcile(FLOWS, values)
+    assert result.periods["alarm"].tolist() == [False, False, True, False, False]
+    assert result.meters_to_check.empty
+    assert "Many balances fail at once" in repr(result)
 
 
 def test_a_reading_far_beyond_a_bound_is_a_suspect():

@@ -41,6 +41,7 @@ def long_rows(form, rows=(("01:00", 100.5, 60, 40), ("02:00", 99, 61.25, 39))):
         READINGS + "Average,99.75,60.6,39.5\n",
         "Timestamp,Tag Name,Value\n" + long_rows("{time},{tag},{value}\n") + "2026-03-14 01:00,TI-9,5\n",
         "tag,time,value,quality\n" + long_rows("{tag},{time},{value},192\n"),
+        "tag,time,value,quality\n" + long_rows("{tag},{time},{value},Good\n").replace("G", "\uff27", 1),
         "tag,time,value\n" + long_rows("{tag},{time},{value}\n") + "FI-1,2026-03-14 01:00,100.5\n",
     ],
 )

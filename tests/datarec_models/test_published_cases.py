@@ -160,9 +160,11 @@ def vdi_as_model():
 
 
 def vdi_as_tables():
-    streams = [(name, None, None, name, row[1] / 1.96) for name, row in VDI_2048.items()] + [("mFD1",)]
-    streams[-2:-2] = [("drain", "tank", None)]
-    streams[-2] = ("mD", None, "tank", "mD", VDI_2048["mD"][1] / 1.96)
+    streams = [(name, None, None, name, row[1] / 1.96) for name, row in VDI_2048.items()] + [
+        ("mFD1", *[None] * 4)
+    ]
+    streams[-2:-2] = [("drain", "vessel", *[None] * 3)]
+    streams[-2] = ("mD", None, "vessel", "mD", VDI_2048["mD"][1] / 1.96)
     terms = [(name, *term) for name, balance in VDI_BALANCES.items() for term in balance.items()]
     tables = {
         "streams": pd.DataFrame(streams, columns=["stream", "from", "to", "flow_tag", "flow_sigma"]),
