@@ -73,6 +73,9 @@ class LdlSolver:
         self.seconds["factorization"] += perf_counter() - started
         return inertia
 
+    def factorize_reflected(self) -> None:
+        """Sparse factors hold no reduced Hessian to reflect."""
+
     def _factorize(self, threshold: float, tolerance: float) -> Inertia:
         inertia = self._factorization.factorize(self._scaled, threshold, tolerance)
         self.flops += self._factorization.flops

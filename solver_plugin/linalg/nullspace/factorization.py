@@ -4,6 +4,8 @@ With one stage this is the textbook method, Cholesky's factorization of Z'HZ. Wi
 recursion, whose cost is linear in the horizon.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
@@ -21,9 +23,11 @@ from solver_plugin.linalg.nullspace.projection import (
 from solver_plugin.linalg.nullspace.stage_factors import BorderedStage, DefiniteStage
 from solver_plugin.linalg.nullspace.sweeps import Sparse, accumulate, gather_scaled
 from solver_plugin.linalg.protocol import Inertia
+from solver_plugin.linalg.refinement import LowRank
 from solver_plugin.linalg.threads import run_parallel
 
 _SLOTS_FOR_A_THREAD = 20_000  # slots times blocks: about a quarter of a millisecond
+_COPIED_ROWS = 256  # at a time, so that little more than the triangle is copied
 
 
 def _rows(memory: Vector, count: int, columns: int) -> Vector:
@@ -122,6 +126,33 @@ class NullSpaceFactorization:
 
     def factorize(self, shift: float) -> Inertia | None:
         """The shift goes on the controls. None if the general path must decide."""
+        for number, remainder in self._assembled_stages(shift):
+            inertia = self._factors[number].factorize(remainder, self._threads)
+            if inertia is not Inertia.CORRECT:
+                return inertia if inertia and self._is_really_negative(number) else None
+        return Inertia.CORRECT
+
+    def factorize_reflected(self, shift: float, expected: float) -> tuple[list[LowRank], float] | None:
+        """Reflect what each stage has of negative curvature, whose size is about `expected`.
+
+        Returns the terms that this adds to the Hessian and the largest size found, or None if it fails.
+        """
+        if not all(isinstance(factor, DefiniteStage) for factor in self._factors):
+            return None
+        terms, worst = [], 0.0
+        for number, remainder in self._assembled_stages(shift):
+            factor, controls = self._factors[number], self._layout.stages[number].controls
+            assert isinstance(factor, DefiniteStage)
+            reflected = factor.factorize_reflected(remainder, self._threads, shift, max(expected, worst))
+            if reflected is None:
+                return None
+            if reflected[0].size:
+                terms.append(LowRank(self._layout.slot_variables[controls], reflected[0]))
+                worst = max(worst, reflected[1])
+        return terms, worst
+
+    def _assembled_stages(self, shift: float) -> Iterator[tuple[int, Vector]]:
+        """Each stage's number and its block for the states, last first. The caller eliminates its controls."""
         layout, self.flops = self._layout, 0.0
         np.copyto(self._shifted, self._operators.diagonal)
         self._shifted[layout.control_slots] += shift
@@ -134,16 +165,13 @@ class NullSpaceFactorization:
                 if not self._is_reduced:
                     self._reduce(number, state_rows, self._unshifted)
                 self._is_reduced = True
-                for first in range(0, len(rows), 8 * WIDE):
-                    lower = slice(first, first + 8 * WIDE), slice(first + 8 * WIDE)
+                for first in range(0, len(rows), _COPIED_ROWS):
+                    lower = slice(first, first + _COPIED_ROWS), slice(first + _COPIED_ROWS)
                     rows[lower] = self._unshifted[lower]
             controls = np.arange(stage.controls.size)
             rows[controls, stage.states + controls] += shift
-            inertia = self._factors[number].factorize(state_rows.T[: stage.states], self._threads)
-            if inertia is not Inertia.CORRECT:
-                return inertia if inertia and self._is_really_negative(number) else None
+            yield number, state_rows.T[: stage.states]
             self.flops += len(rows) * (len(rows) ** 2 / 3 + stage.states * (len(rows) + stage.states))
-        return Inertia.CORRECT
 
     def _reduce(self, number: int, state_rows: Vector, own_rows: Vector) -> None:
         stage, outputs = self._layout.stages[number], self._outputs[number]

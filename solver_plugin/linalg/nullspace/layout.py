@@ -109,6 +109,8 @@ class Layout:
         copies = np.flatnonzero(keys % 3 == _STATE)
 
         self.variable_slots = slots[homes[:n]]
+        self.slot_variables = np.full(size, -1)
+        self.slot_variables[self.variable_slots] = np.arange(n)
         self.control_slots = self.variable_slots[lifetimes.is_control]
         self.row_slots = np.empty(order.size, dtype=np.int64)
         peeled = np.flatnonzero(pivots != TORN)

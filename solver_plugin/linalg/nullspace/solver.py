@@ -1,6 +1,7 @@
 """The null-space step under watch: whatever it cannot vouch for goes to the general path."""
 
 import functools
+import math
 from collections.abc import Callable
 from time import perf_counter
 
@@ -11,6 +12,7 @@ from solver_plugin.linalg.ldl.solver import LdlSolver
 from solver_plugin.linalg.nullspace.basis import Incidence
 from solver_plugin.linalg.nullspace.factorization import NullSpaceFactorization
 from solver_plugin.linalg.nullspace.planning import cheapest_plan, is_cheaper
+from solver_plugin.linalg.nullspace.reflection import FLOOR
 from solver_plugin.linalg.protocol import Inertia, new_timings
 from solver_plugin.linalg.refinement import KktMatrix
 
@@ -44,6 +46,7 @@ class NullSpaceSolver:
         self.seconds = new_timings()
         self.handovers = 0  # factorizations that the null-space method gave up
         self._failures = self._rest = 0
+        self._floor, self._worst_curvature = 0.0, math.inf
         self._is_general = self._is_loaded = False
         if self._general:
             self._general.reset()
@@ -59,7 +62,7 @@ class NullSpaceSolver:
         if not self._is_chosen:
             self._analyse(self._choose)
         started, analysis = perf_counter(), self.seconds["analysis"]
-        inertia = None
+        inertia, self._matrix.additions = None, []
         if self._null_space and not self._rest and not dual_shift:
             with np.errstate(all="ignore"):  # overflow shows in the pivots and the residuals
                 inertia = self._try_null_space(float(primal_shift))
@@ -70,6 +73,28 @@ class NullSpaceSolver:
             inertia = self._factorize_generally(self._diagonal, primal_shift, dual_shift)
         self.seconds["factorization"] += perf_counter() - started - (self.seconds["analysis"] - analysis)
         return inertia
+
+    def factorize_reflected(self) -> float | None:
+        if not self._is_chosen:
+            self._analyse(self._choose)
+        if not self._null_space or self._rest:
+            return None
+        started, floor, self._floor = perf_counter(), self._floor, 0.0
+        with np.errstate(all="ignore"):
+            outcome = (
+                self._null_space.factorize_reflected(floor, self._worst_curvature) if self._load() else None
+            )
+        self.seconds["factorization"] += perf_counter() - started
+        if outcome is None or not outcome[1] < _MOST_SHIFT:
+            return None
+        self.flops += self._null_space.flops
+        self._is_general = False
+        self._matrix.diagonal = self._diagonal + floor * self._null_space.is_control
+        self._matrix.additions, worst = outcome
+        if worst:
+            self._worst_curvature = worst + floor
+            self._floor = FLOOR * self._worst_curvature
+        return worst + floor
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         started, analysis = perf_counter(), self.seconds["analysis"]
@@ -157,7 +182,7 @@ class NullSpaceSolver:
             solution, self.residual = self._matrix.refined_solution(self._null_space.solve, right_side)
         if self.residual <= _POOR_RESIDUAL or not np.isfinite(right_side).all():
             return solution
-        if not self._rest:
+        if not self._rest and not self._matrix.additions:
             self._give_up()
             self._is_general = self._factorize_generally(self._matrix.diagonal, 0.0, 0.0) is Inertia.CORRECT
         return None if self._is_general else solution

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.linalg.nullspace.dense import cholesky, divide, solve_triangular, subtract_square
+from solver_plugin.linalg.nullspace.reflection import reflection
 from solver_plugin.linalg.protocol import Inertia
 
 _NO_DIGITS = 4e-15  # a pivot this small, beside the diagonal it came from, is rounding error
@@ -33,6 +34,22 @@ class DefiniteStage:
             divide(self._square, self._coupling, "R", threads)
             subtract_square(remainder, self._coupling, "N", threads)
         return Inertia.CORRECT
+
+    def factorize_reflected(
+        self, remainder: Vector, threads: int, floor: float, expected: float
+    ) -> tuple[Vector, float] | None:
+        """Factorize with what `reflection` adds, if anything is needed, and return its answer."""
+        original = self._square.copy(order="F")
+        if self.factorize(remainder, threads) is Inertia.CORRECT:
+            return np.zeros((len(original), 0)), 0.0
+        if not np.isfinite(original.diagonal()).all():
+            return None
+        try:
+            addition, worst = reflection(original, floor, expected)
+        except np.linalg.LinAlgError:
+            return None
+        np.add(original, (addition @ addition.T).T, out=self._square)
+        return (addition, worst) if self.factorize(remainder, threads) is Inertia.CORRECT else None
 
     def failing_direction(self) -> Vector:
         """After INDEFINITE: the change of the controls whose curvature is the negative pivot."""
