@@ -160,7 +160,7 @@ class LineSearch:
             return None
         z = np.empty_like(iterate.z)
         move_multipliers(iterate.z, direction.z, direction.dual_limit, trial.gaps, direction.mu, z)
-        following = Iterate(self._problem, trial, iterate.y + size * direction.y, z)
+        following = Iterate(self._problem, trial, iterate.y + (size if not T.ay else 1.0 if T.ay == 1 else direction.dual_limit if T.ay == 2 else max(size, direction.dual_limit)) * direction.y, z)
         if not following.defined():
             return None
         return Step(following, kind, size, direction.dual_limit, norms(direction.x)[1], 1)

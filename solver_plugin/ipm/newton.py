@@ -63,7 +63,7 @@ class NewtonSystem:
         if not math.isfinite(norms(self.hessian)[0]):
             # Any Hessian gives a descent direction once it is shifted; only fast convergence needs the true one.
             self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
-        self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate))
+        self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate) + (T.nu * self.shift * (iterate.point.gaps ** -T.nup).sum(axis=0) if T.nu else 0.0))
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         return self.solver.solve(right_side, refine)
