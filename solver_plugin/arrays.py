@@ -39,6 +39,10 @@ class Pattern(NamedTuple):
         )
 
     @classmethod
+    def empty(cls) -> "Pattern":
+        return cls(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64), 0)
+
+    @classmethod
     def from_sorted(cls, rows: Indices, columns: Indices, row_count: int, column_count: int) -> "Pattern":
         """The pattern of entries that are already in order of row, then column."""
         row_starts = np.zeros(row_count + 1, dtype=np.int64)

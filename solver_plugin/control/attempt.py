@@ -13,7 +13,7 @@ from solver_plugin.control.workspace import Workspace
 from solver_plugin.ipm.barrier import AdaptiveBarrier, MonotoneBarrier
 from solver_plugin.ipm.convergence import Convergence
 from solver_plugin.ipm.curvature import descent_by_curvature
-from solver_plugin.ipm.filter import Filter
+from solver_plugin.ipm.filter import LARGE_VIOLATION, Filter
 from solver_plugin.ipm.iterate import Iterate, Point, Step, point_at
 from solver_plugin.ipm.limited_memory import LimitedMemorySystem
 from solver_plugin.ipm.line_search import LineSearch
@@ -32,7 +32,6 @@ from solver_plugin.tune import T
 
 MOST_ESCAPES = 5
 ESCAPE_MU = 1e-5
-FEASIBILITY_FIRST_REDUCTION = 1e-4
 SOLVED = (Ending.OPTIMAL, Ending.ACCEPTABLE)
 
 
@@ -63,12 +62,15 @@ class Attempt:
         scaling = choose_scaling(problem, x, nearby, self._options, setting.scaling)
         relaxation = min(options.bound_relax_factor, 0.1 * options.constr_viol_tol / LARGEST_RELAXED_SIZE)
         self.form = StandardForm(problem, scaling, relaxation, self.exact)
+        if not self.exact:
+            self.form.find_nonlinear_variables(x, nearby)
         self.newton = self._newton_system(self.form)
-        self.was_feasible = False
+        self.witness: Iterate | None = None
         self._method = ""
 
-    def run(self, multipliers: Multipliers | None, patience: float) -> Outcome:
+    def run(self, multipliers: Multipliers | None, patience: float, mind_feasibility: bool) -> Outcome:
         """`patience` is the number of steps without progress after which the attempt gives up."""
+        self._mind_feasibility = mind_feasibility
         start = self._first_iterate(multipliers)
         if not (start.point.defined() and start.defined()):
             return Outcome(Ending.NO_STEP, start)
@@ -99,15 +101,15 @@ class Attempt:
 
     def _iterate_from(self, start: Iterate, mu: float, patience: float, restore_first: bool = False) -> Outcome:
         options = self._options
-        convergence = Convergence(self.newton, self.form.units, options, patience)
-        filter_ = Filter(start.point.violation, self.strategy.violation_ceiling)
-        restoration = Restoration(self.newton, filter_, self._newton_system, self._report_restoration, options)
+        convergence = Convergence(self.newton, self.form.units, options, patience, self._mind_feasibility)
+        filter_ = Filter(start.point.violation, 1.0 if self.strategy.cautious else LARGE_VIOLATION)
+        restoration = Restoration(self.newton, filter_, self._newton_system, self._report_restoration, options, self.strategy.least_squares)
         if restore_first and start.primal_error > options.acceptable_tol:
-            restored = restoration(start, mu, FEASIBILITY_FIRST_REDUCTION)
+            restored = restoration(start, mu, to_feasibility=True)
             if isinstance(restored, Outcome):
                 return restored
             start = restored.iterate
-            filter_.__init__(start.point.violation, self.strategy.violation_ceiling)
+            filter_.restart(start.point.violation)
         floor = convergence.mu_floor()
         if not start.bound_count:
             barrier = MonotoneBarrier(floor, floor, least=floor)
@@ -126,7 +128,7 @@ class Attempt:
 
         line_search = LineSearch(self.newton, filter_, options)
         outcome = interior_point(start, self.newton, barrier, line_search, review, restoration)
-        self.was_feasible |= convergence.was_feasible
+        self.witness = convergence.witness or self.witness
         if outcome.ending not in (*SOLVED, Ending.DIVERGING) and convergence.acceptable:
             return Outcome(Ending.ACCEPTABLE, convergence.acceptable)
         return outcome

@@ -12,14 +12,16 @@ from solver_plugin.diagnosis.wording import listed
 from solver_plugin.control.attempt import SOLVED, Attempt, Setting, pushes
 from solver_plugin.control.redundancy import dependent_equations, row_misses
 from solver_plugin.control.starting_point import defined_point, nearby_point, off_flat_spots, scattered
-from solver_plugin.control.strategies import Strategy, strategies
+from solver_plugin.control.strategies import FEASIBILITY_FIRST, Strategy, strategies
+from solver_plugin.control.supervisor import Stop
 from solver_plugin.ipm.convergence import UNSCALED_ALLOWANCE
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.loop import Ending
 from solver_plugin.ipm.start import pushed_inside
 from solver_plugin.result import Multipliers, Status
 from solver_plugin.wrappers.subproblem import Subproblem, free_variables
-from solver_plugin.tune import T
+
+PATIENCE = 200  # steps without progress before the next strategy gets its turn; by measurement
 
 
 class Finding(NamedTuple):
@@ -67,46 +69,58 @@ class Campaign:
         self._nearby = nearby_point(self.whole, start)
         self.start = off_flat_spots(self.whole, start, self._nearby)
         self._set_dependent_rows_aside()
-        plan = strategies(self._setting.options)
-        for number, strategy in enumerate(plan):
-            if number:
-                self._log.note(f"No answer yet, since {self.findings[-1].ending.value}. Trying {strategy.description}.")
-            self.findings.append(self._try(strategy, T.stall if len(plan) > 1 else math.inf))
-            if self.findings[-1].conclusive:
-                return self.findings[-1]
+        try:
+            return self._follow(strategies(self._setting.options))
+        except Stop as stop:
+            if stop.status is not Status.INTERRUPTED and self._infeasible():
+                return self._most_telling()  # the limit only cut short the search for a second opinion
+            raise
+
+    def _follow(self, plan: list[Strategy]) -> Finding:
+        while plan:
+            strategy = plan.pop(0)
+            if self.findings:
+                reason = self.findings[-1].ending.value
+                self._log.note(f"No answer yet, since {reason}. Trying {strategy.description}.")
+            finding = self._try(strategy, more_to_come=bool(plan))
+            self.findings.append(finding)
+            if finding.conclusive:
+                return finding
+            if finding.ending is Ending.DIVERGING:
+                plan.sort(key=lambda strategy: strategy is not FEASIBILITY_FIRST)
         return self._most_telling()
 
-    def _try(self, strategy: Strategy, patience: float) -> Finding:
+    def _try(self, strategy: Strategy, more_to_come: bool) -> Finding:
         start = self._start_for(strategy)
-        finding = self._attempt(strategy, start, patience)
-        if finding.status in (Status.FAILED, Status.INFEASIBLE) or not self.set_aside.any():
-            return finding
+        finding = self._attempt(strategy, start, more_to_come)
         missed = self._missed_rows(finding)
         if not missed.any():
             return finding
         self._log.note(f"Rows that were set aside are not met, so all are brought back: {self._names(missed)}.")
         self.set_aside = np.zeros_like(missed)
-        return self._attempt(strategy, start, patience)
+        return self._attempt(strategy, start, more_to_come)
 
-    def _attempt(self, strategy: Strategy, start: Vector, patience: float) -> Finding:
+    def _attempt(self, strategy: Strategy, start: Vector, more_to_come: bool) -> Finding:
         model, problem = self._setting.model, self.whole
         if self.set_aside.any():
             problem = Subproblem(model, self._variables, self._limited & ~self.set_aside)
         nearby = self._nearby if start is self.start else nearby_point(self.whole, start)
         attempt = Attempt(self._setting, strategy, problem, start, nearby)
-        ending, iterate = attempt.run(None if self.findings else self._multipliers, patience)
+        multipliers = None if self.findings else self._multipliers
+        ending, iterate = attempt.run(multipliers, PATIENCE if more_to_come else math.inf, more_to_come and not self._seen_feasible())
         if ending in SOLVED:
             return Finding(Status.OPTIMAL if ending is Ending.OPTIMAL else Status.ACCEPTABLE, ending, attempt, iterate)
-        if ending is Ending.INFEASIBLE and not attempt.was_feasible:
+        if ending is Ending.INFEASIBLE and attempt.witness is None:
             return Finding(Status.INFEASIBLE, ending, attempt, iterate, find_conflict(attempt.form, iterate))
-        if ending is Ending.DIVERGING and (feasible := confirm_runaway(attempt.newton, iterate)):
-            return Finding(Status.UNBOUNDED, ending, attempt, feasible)
+        feasible_somewhere = attempt.witness is not None or self._seen_feasible()
+        if ending is Ending.DIVERGING and feasible_somewhere and (far := confirm_runaway(attempt.newton, iterate)):
+            return Finding(Status.UNBOUNDED, ending, attempt, far)
         return Finding(Status.FAILED, ending, attempt, iterate)
 
     def _start_for(self, strategy: Strategy) -> Vector:
         if strategy.start == "given":
             return self.start
-        if strategy.start == "last":
+        if strategy.start == "best":
             best = min(self.findings, key=Finding.shortfall)
             x = best.attempt.form.unscaled(best.iterate.point.x) if best.shortfall()[0] < math.inf else self._nearby
         else:
@@ -128,15 +142,26 @@ class Campaign:
             self._log.note(f"Set aside {self.set_aside.sum()} dependent equations: {self._names(self.set_aside)}.")
 
     def _missed_rows(self, finding: Finding) -> Mask:
-        options, model = self._setting.options, self._setting.model
+        """The rows set aside that fail where the attempt took the model to be met."""
+        options, missed = self._setting.options, np.zeros_like(self.set_aside)
         tolerance = options.tol if finding.status is Status.OPTIMAL else options.acceptable_tol
-        misses = row_misses(model, finding.attempt.form.model_x(finding.iterate.point.x))
-        return self.set_aside & (misses > min(options.constr_viol_tol, UNSCALED_ALLOWANCE * tolerance))
+        claims = [finding.iterate] if finding.status.solved or finding.status is Status.UNBOUNDED else []
+        if not finding.status.solved and finding.attempt.witness is not None:
+            claims.append(finding.attempt.witness)
+        for iterate in claims if self.set_aside.any() else []:
+            misses = row_misses(self._setting.model, finding.attempt.form.model_x(iterate.point.x))
+            missed |= misses > min(options.constr_viol_tol, UNSCALED_ALLOWANCE * tolerance)
+        return missed & self.set_aside
+
+    def _seen_feasible(self) -> bool:
+        return any(finding.attempt.witness is not None for finding in self.findings)
+
+    def _infeasible(self) -> list[Finding]:
+        """A model is called infeasible only if no attempt has seen a feasible point."""
+        return [] if self._seen_feasible() else [one for one in self.findings if one.status is Status.INFEASIBLE]
 
     def _most_telling(self) -> Finding:
-        """A model is called infeasible only if no attempt has seen a feasible point."""
-        infeasible = [finding for finding in self.findings if finding.status is Status.INFEASIBLE]
-        if infeasible and not any(finding.attempt.was_feasible for finding in self.findings):
+        if infeasible := self._infeasible():
             return min(infeasible, key=Finding.shortfall)
         return min(self.findings, key=Finding.shortfall)._replace(status=Status.FAILED)
 

@@ -30,6 +30,7 @@ class Log:
         self._write = write if options.print_level > 0 else None
         self.detailed = write is not None and options.print_level >= ITERATION_LEVEL
         self._frequency = options.print_frequency_iter
+        self._exact = options.hessian_approximation == "exact"
         self._lines = 0
 
     def note(self, text: str) -> None:
@@ -47,7 +48,7 @@ class Log:
         self.note("")
         for label, count in (
             ("Number of nonzeros in constraint Jacobian", problem.jacobian_pattern.columns.size),
-            ("Number of nonzeros in Lagrangian Hessian", problem.hessian_pattern.columns.size),
+            ("Number of nonzeros in Lagrangian Hessian", problem.hessian_pattern.columns.size if self._exact else 0),
             ("Total number of variables", np.sum(~fixed)),
             ("Number of variables with bounds", np.sum(bounded & ~fixed)),
             ("Total number of equality constraints", np.sum(equations)),

@@ -3,17 +3,22 @@
 from typing import Literal, NamedTuple
 
 from solver_plugin.options.declarations import Options
-from solver_plugin.tune import T
 
 
 class Strategy(NamedTuple):
     description: str
     adaptive: bool
-    start: Literal["given", "last", "scattered"] = "given"
+    start: Literal["given", "best", "scattered"] = "given"
     radius: float = 0.0  # of a scattered start, relative to each variable's size
     feasibility_first: bool = False
-    violation_ceiling: float = 1e4  # theta_max of Wächter and Biegler, of the first violation
+    least_squares: bool = False  # restoration minimizes the 2-norm, whose local minima are other ones
+    cautious: bool = False  # the violation may never exceed its first value, or 1
     scaled: bool = True
+
+
+FEASIBILITY_FIRST = Strategy(
+    "a feasible point first, then staying near feasibility", False, feasibility_first=True, cautious=True
+)
 
 
 def strategies(options: Options) -> list[Strategy]:
@@ -24,8 +29,9 @@ def strategies(options: Options) -> list[Strategy]:
     return [
         first,
         Strategy(f"the {'monotone' if adaptive else 'adaptive'} barrier update", not adaptive),
-        Strategy("new scales and multipliers at the last point", False, start="last"),
-        Strategy("a feasible point first, then staying near feasibility", False, "given", 0.0, True, 1.0),
+        Strategy("least squares and new scales at the best point", False, "best", 0.0, True, True),
+        FEASIBILITY_FIRST,
         Strategy("a nearby start, without scaling", True, "scattered", 0.1, scaled=False),
-        Strategy("a more distant start", False, "scattered", 1.0, violation_ceiling=10.0),
+        Strategy("a more distant start", False, "scattered", 1.0, least_squares=True, cautious=True),
+        Strategy("a far start", True, "scattered", 10.0),
     ]

@@ -1,15 +1,11 @@
 """The barrier parameter: the monotone rule of section 2.1, and an adaptive one that falls back on it."""
 
 from collections import deque
-import math
 
-import numpy as np
-
-from solver_plugin.ipm.bound_kernels import complementarity_after, fraction_to_boundary
-from solver_plugin.ipm.filter import Filter
+from solver_plugin.ipm.bound_kernels import complementarity_after
+from solver_plugin.ipm.correctors import centred, predictor_corrector
 from solver_plugin.ipm.iterate import Direction, Iterate, Step
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.tune import T
 
 # Equations 7 and 8.
 SUBPROBLEM_TOLERANCE = 10.0  # kappa_epsilon
@@ -21,8 +17,13 @@ LEAST_MU = 1e-40
 
 # Nocedal, Wächter and Waltz (SIAM J. Optim. 19, 2009), with the values that Ipopt uses.
 RESTART_FACTOR = 0.8  # of the mean complementarity, on falling back to the monotone rule
-PROGRESS_MARGIN = 1e-5
+REMEMBERED_ERRORS = 4
+REQUIRED_PROGRESS = 0.9999
+GREATEST_CENTRING = 100.0
 GREATEST_MU_FACTOR = 1e3  # of the first mean complementarity
+# By measurement: mu stays above this share of the other residuals, or else of the mean complementarity.
+RESIDUAL_SHARE = 0.01
+LEAST_CENTRING = 0.02
 
 
 def boundary_fraction(error: float) -> float:
@@ -36,149 +37,87 @@ class MonotoneBarrier:
         self.mu = mu
         self.floor = min(floor, mu)
         self._least = least
-        self._shifted = False
+        self._nonconvex = False  # whether this barrier problem has shown negative curvature
 
     def update(self, step: Step) -> None:
-        iterate, stuck = step.iterate, step.kind == "t"
-        if self.mu <= self.floor and (stuck or iterate.error(self.mu) <= self.mu):
-            # The barrier problem is solved and the stopping test still fails: the floor was too high.
-            self.floor = max(self._least, 0.1 * self.floor)
-        while self.mu > self.floor and (stuck or iterate.error(self.mu) <= T.keps * self.mu):
-            self.mu = max(self.floor, min(T.kmu * self.mu, self.mu**SUPERLINEAR_DECREASE if not (T.slow and self._shifted) else 1e99))
-            self._shifted = False
-            stuck = False
+        stuck = step.kind == "t"
+        self._lower_floor(step.iterate, stuck)
+        while self.mu > self.floor and (stuck or self._solved(step.iterate)):
+            lower = LINEAR_DECREASE * self.mu
+            if not self._nonconvex:
+                lower = min(lower, self.mu**SUPERLINEAR_DECREASE)
+            self.mu, stuck, self._nonconvex = max(self.floor, lower), False, False
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
-        self._shifted |= newton.shift > 0
         return newton.direction(iterate, self.mu, boundary_fraction(self.mu))
 
-    def give_up_freedom(self, iterate: Iterate) -> bool:
+    def retreat(self, iterate: Iterate) -> bool:
         """After a failed line search: True if the next direction will be a more careful one."""
         return False
 
+    def _solved(self, iterate: Iterate) -> bool:
+        return iterate.error(self.mu) <= SUBPROBLEM_TOLERANCE * self.mu
+
+    def _lower_floor(self, iterate: Iterate, stuck: bool) -> None:
+        """If the last barrier problem is solved and the stopping test still fails, the floor was too high."""
+        if self.mu <= self.floor and (stuck or iterate.error(self.mu) <= self.mu):
+            self.floor = max(self._least, 0.1 * self.floor)
+
 
 class AdaptiveBarrier(MonotoneBarrier):
-    """Chooses mu anew at each iterate, for as long as the iterates make progress on the problem itself."""
+    """Chooses mu anew at each iterate by Mehrotra's probing, while the error falls and no shift is needed.
+
+    Probing trusts the quadratic model. With negative curvature it lowers mu too early, and the iterates
+    then creep along the bounds, so there the monotone rule takes over.
+    """
 
     def __init__(self, mu: float, floor: float) -> None:
         super().__init__(mu, floor)
         self.free = True
         self._ceiling = 0.0
-        self._progress = Filter(0.0, math.inf)
-        self._errors: deque[float] = deque(maxlen=T.refs)
-        self._held = False
+        self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
     def update(self, step: Step) -> None:
         iterate = step.iterate
-        if not self._ceiling:
-            self._ceiling = T.ceil * max(iterate.mean_product, self.floor)
-            self._first = iterate.mean_product / max(iterate.primal_error, iterate.dual_error, 1e-8)
-        held, self._held = self._held, False
-        if held:
-            return
-        if self.free and self.mu <= self.floor and iterate.error(self.mu) <= self.mu:
-            self.floor = max(self._least, 0.1 * self.floor)
-        if step.kind not in "tw" and (self.free or not T.solvefirst or iterate.error(self.mu) <= T.keps * self.mu) and (self.free or not T.hold or not self._shifted) and self._made_progress(iterate):
+        self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
+        trusted = step.kind not in "tw" and (self.free or not self._nonconvex)
+        if trusted and self._made_progress(iterate):
+            self._lower_floor(iterate, False)
             self.free = True
-        elif self.free:
-            self._hold(iterate)
-        else:
+        elif not self.retreat(iterate):
             super().update(step)
 
-    def give_up_freedom(self, iterate: Iterate) -> bool:
+    def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
+        if newton.shift:
+            self.retreat(iterate)
+            self._nonconvex = True
+        if not self.free:
+            return centred(iterate, newton, super().direction(iterate, newton))
+        affine = newton.direction(iterate, 0.0, 1.0, refine=False)
+        self.mu = self._probe(iterate, affine)
+        direction = predictor_corrector(iterate, newton, affine, self.mu, boundary_fraction(iterate.error()))
+        return centred(iterate, newton, direction)
+
+    def retreat(self, iterate: Iterate) -> bool:
         if not self.free:
             return False
-        self._hold(iterate)
-        return True
-
-    def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
-        d = self._direction(iterate, newton)
-        fin = np.isfinite(iterate.point.gaps)
-        for _ in range(T.gond):
-            if min(d.primal_limit, d.dual_limit) > 0.9:
-                break
-            a, b = (min(1.0, 1.5 * v + T.gstep) for v in (d.primal_limit, d.dual_limit))
-            v = np.where(fin, (iterate.point.gaps + a * np.array([d.x, -d.x])) * (iterate.z + b * d.z), d.mu)
-            level = max(d.mu, np.mean(v[fin]) )
-            t = np.maximum(np.clip(v, 0.1 * level, 10 * level) - v, -10 * level)
-            e = newton.direction(iterate, d.mu, d.fraction, d.correction + t)
-            if e.primal_limit + e.dual_limit < 1.01 * (d.primal_limit + d.dual_limit) or e.primal_limit < 0.9 * d.primal_limit or (e.slope >= 0 > d.slope):
-                break
-            d = e
-        return d
-
-    def _direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
-        if self.free and T.hold and newton.shift:
-            self.free = False
-            self.mu = max(self.floor, min(T.holdf * iterate.mean_product, self._ceiling))
-        if not self.free:
-            return super().direction(iterate, newton)
-        gaps = iterate.point.gaps
-        fraction = boundary_fraction(iterate.error())
-        affine = newton.direction(iterate, 0.0, 1.0, refine=False)
-        mean = iterate.mean_product
-        if T.oracle == "probe":
-            reached = complementarity_after(gaps, iterate.z, affine.x, affine.z, affine.primal_limit, affine.dual_limit)
-            centring = min(max(reached / iterate.total_product, 0.0) ** T.power, T.sigmax)
-            centring = max(centring, T.sigmin)
-        else:
-            centre = newton.direction(iterate, mean, 1.0, refine=False)
-            dx, dz = centre.x - affine.x, centre.z - affine.z
-            du = iterate.stationarity @ iterate.stationarity / dx.size
-            pr = iterate.point.constraints @ iterate.point.constraints / max(1, iterate.y.size)
-            fin = np.where(np.isfinite(gaps), gaps, 0.0)
-            def q(s):
-                x, z = affine.x + s * dx, affine.z + s * dz
-                a, b = fraction_to_boundary(gaps, iterate.z, x, z, fraction)
-                c = ((fin + a * np.array([x, -x])) * (iterate.z + b * z)).ravel()
-                return (1 - b) ** 2 * du + (1 - a) ** 2 * pr + c @ c / iterate.bound_count
-            lo, hi = (math.log(1e-6), 0.0) if q(0.99) <= q(1.0) else (0.0, math.log(100.0))
-            g = 0.381966
-            l0, h0 = lo, hi
-            a, b = lo + g * (hi - lo), hi - g * (hi - lo)
-            qa, qb = q(math.exp(a)), q(math.exp(b))
-            for _ in range(7):
-                if qa > qb:
-                    lo, a, qa = a, b, qb
-                    b = hi - g * (hi - lo); qb = q(math.exp(b))
-                else:
-                    hi, b, qb = b, a, qa
-                    a = lo + g * (hi - lo); qa = q(math.exp(a))
-            centring = math.exp(a if qa < qb else b)
-        mu = centring * mean
-        if newton.shift:
-            mu = max(mu, T.shiftsig * mean)
-        if T.guard and (newton.shift or not T.gshift):
-            mu = max(mu, min(T.guardcap * mean, T.guard * max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)))
-        self.mu = max(self.floor, min(mu, self._ceiling)) if mu == mu else self.mu
-        if not T.corr or (T.corrconvex and newton.shift):
-            return newton.direction(iterate, self.mu, fraction)
-        correction = affine.z * affine.x
-        correction[0] *= -1.0
-        if T.corr == 2:
-            correction *= affine.primal_limit * affine.dual_limit
-        if T.corr == 3:
-            correction *= min(affine.primal_limit, affine.dual_limit)
-        corrected = newton.direction(iterate, self.mu, fraction, correction)
-        plain = newton.direction(iterate, self.mu, fraction)
-        if min(corrected.primal_limit, corrected.dual_limit) >= T.corrkeep * min(plain.primal_limit, plain.dual_limit) and (corrected.slope < 0 or corrected.slope <= plain.slope or (plain.slope > 0 and T.ascent)):
-            return corrected
-        return plain
-
-    def _hold(self, iterate: Iterate) -> None:
         self.free = False
         self.mu = max(self.floor, min(RESTART_FACTOR * iterate.mean_product, self._ceiling))
+        return True
+
+    def _probe(self, iterate: Iterate, affine: Direction) -> float:
+        """mu = sigma * mean, with sigma the cube of the share of complementarity that the affine step leaves."""
+        sizes = affine.primal_limit, affine.dual_limit
+        left = complementarity_after(iterate.point.gaps, iterate.z, affine.x, affine.z, *sizes)
+        share = left / iterate.total_product
+        centring = min(min(share, GREATEST_CENTRING) ** 3, GREATEST_CENTRING) if share > 0.0 else 0.0
+        residual = max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)
+        least = min(LEAST_CENTRING * iterate.mean_product, RESIDUAL_SHARE * residual)
+        return max(self.floor, min(max(centring * iterate.mean_product, least), self._ceiling))
 
     def _made_progress(self, iterate: Iterate) -> bool:
-        point = iterate.point
-        if T.glob == "kkt":
-            error = iterate.error()
-            if len(self._errors) == self._errors.maxlen and error > T.red * max(self._errors):
-                return False
-            self._errors.append(error)
-            return True
-        margin = PROGRESS_MARGIN * min(1.0, iterate.error())
-        if not self._progress.admits(point.violation + margin, point.objective + margin):
+        error = iterate.error()
+        if len(self._errors) == REMEMBERED_ERRORS and error > REQUIRED_PROGRESS * max(self._errors):
             return False
-        self._progress.add(point.violation, point.objective)
+        self._errors.append(error)
         return True

@@ -7,15 +7,16 @@ bound has an infinite gap and a zero multiplier.
 import math
 
 from solver_plugin.arrays import Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel, subroutine
 
 DAMPING = 1e-5  # kappa_d of section 3.7: keeps a variable with one bound from running away from it
 MULTIPLIER_SPREAD = 1e10  # kappa_Sigma of equation 16
 # Closer to a bound than this fraction of its size, x - bound has lost three digits or more.
 CANCELLATION = 1e-3
+CENTRAL_BAND = 10.0  # beta_max of Gondzio (Comput. Optim. Appl. 6, 1996)
 
 
-@kernel
+@lean_kernel
 def move(
     x: Vector,
     gaps: Vector,
@@ -53,14 +54,14 @@ def move(
     return barrier
 
 
-@kernel
+@subroutine
 def damping_slope(below: float, above: float) -> float:
     if above == math.inf:
         return DAMPING if below < math.inf else 0.0
     return -DAMPING if below == math.inf else 0.0
 
 
-@kernel
+@lean_kernel
 def newton_right_side(
     lagrangian: Vector, constraints: Vector, gaps: Vector, mu: float, correction: Vector, out: Vector
 ) -> None:
@@ -74,7 +75,7 @@ def newton_right_side(
         out[count + i] = -constraints[i]
 
 
-@kernel
+@lean_kernel
 def complete_step(
     step: Vector, gradient: Vector, gaps: Vector, z: Vector, mu: float, correction: Vector, z_step: Vector
 ) -> float:
@@ -88,7 +89,7 @@ def complete_step(
     return slope
 
 
-@kernel
+@lean_kernel
 def fraction_to_boundary(
     gaps: Vector, z: Vector, step: Vector, z_step: Vector, fraction: float
 ) -> tuple[float, float]:
@@ -104,7 +105,7 @@ def fraction_to_boundary(
     return primal, dual
 
 
-@kernel
+@lean_kernel
 def move_multipliers(z: Vector, z_step: Vector, size: float, gaps: Vector, mu: float, out: Vector) -> None:
     """Step z, and keep it within a wide band around mu / gap (equation 16)."""
     for side in range(2):
@@ -114,7 +115,7 @@ def move_multipliers(z: Vector, z_step: Vector, size: float, gaps: Vector, mu: f
             out[side, j] = max(min(value, central * MULTIPLIER_SPREAD), central / MULTIPLIER_SPREAD)
 
 
-@kernel
+@lean_kernel
 def complementarity(gaps: Vector, z: Vector) -> tuple[float, float, float, float]:
     """The least, the greatest and the sum of the products gap * z, and the sum of z."""
     least, greatest, total, multipliers = math.inf, 0.0, 0.0, 0.0
@@ -128,7 +129,7 @@ def complementarity(gaps: Vector, z: Vector) -> tuple[float, float, float, float
     return least, greatest, total, multipliers
 
 
-@kernel
+@lean_kernel
 def complementarity_after(
     gaps: Vector, z: Vector, step: Vector, z_step: Vector, primal: float, dual: float
 ) -> float:
@@ -140,3 +141,17 @@ def complementarity_after(
         if gaps[1, j] < math.inf:
             total += (gaps[1, j] - primal * step[j]) * (z[1, j] + dual * z_step[1, j])
     return total
+
+
+@lean_kernel
+def centrality_correction(
+    gaps: Vector, z: Vector, step: Vector, z_step: Vector, primal: float, dual: float, level: float, out: Vector
+) -> None:
+    """Add what brings each product after a step of these sizes into a band around `level`."""
+    for side in range(2):
+        size = -primal if side else primal
+        for j in range(step.size):
+            if gaps[side, j] < math.inf:
+                product = (gaps[side, j] + size * step[j]) * (z[side, j] + dual * z_step[side, j])
+                inside = min(max(product, level / CENTRAL_BAND), level * CENTRAL_BAND)
+                out[side, j] += max(inside - product, -level * CENTRAL_BAND)

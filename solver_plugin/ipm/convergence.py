@@ -25,18 +25,23 @@ EXCUSABLE_STATIONARITY = 1e-4
 ELASTICITY_ALLOWANCE = 1e5
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
 TINY_STEPS = 10
+FAR = 1e8  # times the size of the start: beyond, round-off hides violations that mattered there
+MARKED_GAIN = 1e-4  # of the objective
+ROUGHLY_FEASIBLE = 1e-4
 
 
 class Convergence:
     """Reviews each iterate of one run."""
 
-    def __init__(self, newton: NewtonSystem, units: Units, options: Options, patience: float) -> None:
+    def __init__(self, newton: NewtonSystem, units: Units, options: Options, patience: float, mind_feasibility: bool) -> None:
+        """With `mind_feasibility`, a run that gets far out before it has been feasible ends there."""
         self.acceptable: Iterate | None = None  # the best one so far
-        self.was_feasible = False
+        self.witness: Iterate | None = None  # a feasible iterate, near enough for that to be no round-off
         self._newton, self._units, self._options, self._patience = newton, units, options, patience
         self._acceptable_error = math.inf
+        self._mind_feasibility = mind_feasibility
         self._acceptable_steps = self._diverging_steps = self._tiny_steps = self._idle_steps = 0
-        self._size = self._dual_error = self._objective = 0.0
+        self._first_violation = self._horizon = self._size = self._dual_error = self._objective = 0.0
         self._least_error = self._least_violation = self._least_objective = math.inf
 
     def mu_floor(self) -> float:
@@ -50,7 +55,10 @@ class Convergence:
             iterate, max(options.tol, options.acceptable_tol), options.acceptable_constr_viol_tol
         )
         feasible = nearly_feasible and self._feasible(iterate, options.tol, options.constr_viol_tol)
-        self.was_feasible |= nearly_feasible
+        size = norms(iterate.point.x / self._units.variables)[1]
+        self._horizon = self._horizon or FAR * max(1.0, size)
+        if nearly_feasible and size < self._horizon:
+            self.witness = iterate
         if feasible and not iterate.gradient.any() and not options.mu_target:
             # Nothing pulls on this point, so zero multipliers are exact, even where no others exist.
             free = iterate.with_multipliers(self._newton.problem, 0 * iterate.y, 0 * iterate.z)
@@ -60,7 +68,7 @@ class Convergence:
             return Outcome(Ending.OPTIMAL, iterate)
         if self._long_acceptable(iterate, loose) and self.acceptable:
             return Outcome(Ending.ACCEPTABLE, self.acceptable)
-        if self._diverging(iterate):
+        if self._diverging(iterate, size):
             return Outcome(Ending.DIVERGING, iterate)
         return Outcome(Ending.STALLED, iterate) if self._stalled(step) else None
 
@@ -120,11 +128,11 @@ class Convergence:
             self.acceptable, self._acceptable_error = iterate, error
         return 0 < self._options.acceptable_iter <= self._acceptable_steps
 
-    def _diverging(self, iterate: Iterate) -> bool:
-        size = norms(iterate.point.x / self._units.variables)[1]
+    def _diverging(self, iterate: Iterate, size: float) -> bool:
         limit = self._options.diverging_iterates_tol
+        astray = self.witness is None and size > self._horizon and self._mind_feasibility
         plunging = iterate.point.objective / self._units.objective < -(limit**2)
-        growing = size >= self._size and (size > limit or plunging) and iterate.dual_error > 0.1 * self._dual_error
+        growing = size >= self._size and (size > limit or plunging or astray) and iterate.dual_error > 0.1 * self._dual_error
         self._size, self._dual_error = size, iterate.dual_error
         self._diverging_steps = self._diverging_steps + 1 if growing else 0
         return self._diverging_steps >= DIVERGING_STEPS or size > limit**2
@@ -134,10 +142,13 @@ class Convergence:
         iterate, point = step.iterate, step.iterate.point
         self._tiny_steps = self._tiny_steps + 1 if step.kind == "t" else 0
         self._idle_steps += 1
+        if step.kind == " ":
+            self._first_violation = 0.01 * point.violation
         if iterate.error() < 0.5 * self._least_error:
             self._least_error, self._idle_steps = iterate.error(), 0
         if point.violation < 0.5 * self._least_violation and iterate.primal_error > self._options.acceptable_tol:
             self._least_violation, self._idle_steps = point.violation, 0
-        if iterate.primal_error <= 1e-4 and point.objective + 0.01 * abs(point.objective) < self._least_objective:
+        level = iterate.primal_error <= ROUGHLY_FEASIBLE or point.violation <= self._first_violation
+        if level and point.objective + MARKED_GAIN * abs(point.objective) < self._least_objective:
             self._least_objective, self._idle_steps = point.objective, 0
         return self._tiny_steps >= TINY_STEPS or self._idle_steps >= self._patience

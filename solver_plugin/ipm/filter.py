@@ -4,6 +4,7 @@ import math
 import sys
 
 from solver_plugin.ipm.iterate import Direction, Iterate, Point
+from solver_plugin.ipm.residual_kernels import ROUND_OFF
 from solver_plugin.tune import T
 
 # Section 2.4, with the values that Ipopt uses.
@@ -23,9 +24,14 @@ class Filter:
     """Pairs of violation and barrier function that later iterates must improve on."""
 
     def __init__(self, first_violation: float, ceiling: float = LARGE_VIOLATION) -> None:
-        self.small_violation = SMALL_VIOLATION * max(1.0, first_violation)
-        self.large_violation = ceiling * max(1.0, first_violation)
+        self._ceiling = ceiling
         self._entries: list[tuple[float, float]] = []
+        self.restart(first_violation)
+
+    def restart(self, first_violation: float) -> None:
+        self.small_violation = SMALL_VIOLATION * max(1.0, first_violation)
+        self._large_violation = self._ceiling * max(1.0, first_violation)
+        self.clear()
 
     def clear(self) -> None:
         self._entries = []
@@ -39,9 +45,12 @@ class Filter:
         self.add((1 - VIOLATION_MARGIN) * point.violation, point.merit(mu) - MERIT_MARGIN * point.violation)
 
     def admits(self, violation: float, merit: float) -> bool:
-        return violation <= self.large_violation and all(
-            violation <= entry[0] or merit <= entry[1] for entry in self._entries
-        )
+        return all(violation <= entry[0] or merit <= entry[1] for entry in self._entries)
+
+    def within_ceiling(self, violation: float, iterate: Iterate) -> bool:
+        """Equation 21, with a ceiling that rises with the rows' terms, or no curve could be followed far."""
+        relative = self._ceiling > 1.0 and violation <= T.rel * iterate.violation_noise / ROUND_OFF
+        return relative or violation <= self._large_violation
 
 
 class Reference:
@@ -80,10 +89,12 @@ class Reference:
             return True
         return rise <= -MERIT_MARGIN * self.violation + self._merit_noise
 
+    def for_objective(self, size: float) -> bool:
+        """Case I of step A-5.4: only the barrier function decides."""
+        return self._nearly_feasible and self.switching(size)
+
     def accepts(self, trial: Point, size: float) -> bool:
-        if self._nearly_feasible and self.switching(size):
-            return self.armijo(trial, size)
-        return self.sufficient_decrease(trial)
+        return self.armijo(trial, size) if self.for_objective(size) else self.sufficient_decrease(trial)
 
     def least_size(self) -> float:
         """Equation 23: below this size no condition can be met, to first order."""

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from solver_plugin.ipm.bound_kernels import move_multipliers
+from solver_plugin.ipm.bound_kernels import fraction_to_boundary, move_multipliers
 from solver_plugin.ipm.filter import Filter, Reference
 from solver_plugin.ipm.iterate import Direction, Iterate, Point, Step, moved_point
 from solver_plugin.ipm.newton import NewtonSystem
@@ -21,6 +21,8 @@ BLOCKED_STEPS = 5
 FILTER_RESETS = 5
 SOFT_STEPS = 10
 SOFT_PROGRESS = 0.9999
+MOST_DOUBLINGS = 6
+LINEAR_GAIN = 0.75  # of what the slope predicts: a parabola then has its minimum beyond twice the step
 
 
 class LineSearch:
@@ -71,7 +73,10 @@ class LineSearch:
         while trials == 0 or size > least:
             trials += 1
             trial = self._trial(iterate, direction, size)
-            step = self._try(reference, trial, size, iterate, direction, size)
+            if size == 1.0 and self._newton.shift and T.extend:
+                trial, size = self._extend(reference, trial)
+            step = self._try(reference, trial, min(size, 1.0), iterate, direction, size)
+            size = min(size, 1.0)
             if step is None and trials == 1 and not returning and trial.violation >= reference.violation:
                 step = self._correct(reference, trial, size)
             if step is not None:
@@ -80,6 +85,21 @@ class LineSearch:
                 return step._replace(trials=trials)
             size *= 0.5
         return None
+
+    def _extend(self, reference: Reference, trial: Point) -> tuple[Point, float]:
+        """A shift shortens the step in every direction, so double it for as long as that pays."""
+        iterate, direction, size = reference.iterate, reference.direction, 1.0
+        for _ in range(MOST_DOUBLINGS):
+            gain = reference.merit - trial.merit(self._mu)
+            if not (reference.for_objective(1.0) and gain > -LINEAR_GAIN * size * direction.slope):
+                break
+            if fraction_to_boundary(iterate.point.gaps, iterate.z, 2 * size * direction.x, direction.z, 0.9)[0] < 1:
+                break
+            longer = self._trial(iterate, direction, 2 * size)
+            if not (longer.merit(self._mu) < trial.merit(self._mu) and longer.violation <= self.filter.small_violation):
+                break
+            trial, size = longer, 2 * size
+        return trial, size
 
     def _correct(self, reference: Reference, trial: Point, size: float) -> Step | None:
         """Second-order corrections (section 2.4): step again, allowing for the constraints' curvature."""
@@ -142,6 +162,9 @@ class LineSearch:
         if not (trial.defined() and reference.accepts(trial, tested_size)):
             self._blocked = False
             return None
+        if not self.filter.within_ceiling(trial.violation, iterate):
+            self._blocked = False
+            return None
         if not self.filter.admits(trial.violation - iterate.violation_noise, trial.merit(self._mu)):
             self._blocked = True
             return None
@@ -160,7 +183,7 @@ class LineSearch:
             return None
         z = np.empty_like(iterate.z)
         move_multipliers(iterate.z, direction.z, direction.dual_limit, trial.gaps, direction.mu, z)
-        following = Iterate(self._problem, trial, iterate.y + (size if not T.ay else 1.0 if T.ay == 1 else direction.dual_limit if T.ay == 2 else max(size, direction.dual_limit)) * direction.y, z)
+        following = Iterate(self._problem, trial, iterate.y + min(size, 1.0) * direction.y, z)
         if not following.defined():
             return None
         return Step(following, kind, size, direction.dual_limit, norms(direction.x)[1], 1)

@@ -8,7 +8,6 @@ from solver_plugin.ipm.barrier import MonotoneBarrier
 from solver_plugin.ipm.iterate import Iterate, Step, point_at
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.newton import FIRST_SHIFT, NewtonSystem
-from solver_plugin.tune import T
 
 # At a feasible point, where restoration has nothing to mend, the shift is raised by this factor this often.
 CAUTION_FACTOR = 1e3
@@ -54,10 +53,7 @@ def interior_point(
         if problem.follow_barrier(barrier.mu):
             point = point_at(problem, iterate.point.x, iterate.point.gaps)
             iterate = Iterate(problem, point, iterate.y, iterate.z)
-        least = 0.0
-        if T.lm and step.trials > T.lm:
-            least = max(newton.shift * 2, 1e-8)
-        following = _newton_step(iterate, newton, barrier, line_search, least) or restore(iterate, barrier.mu)
+        following = _newton_step(iterate, newton, barrier, line_search) or restore(iterate, barrier.mu)
         if isinstance(following, Outcome):
             return following
         step = following
@@ -65,16 +61,17 @@ def interior_point(
 
 
 def _newton_step(
-    iterate: Iterate, newton: NewtonSystem, barrier: MonotoneBarrier, line_search: LineSearch, least_shift
+    iterate: Iterate, newton: NewtonSystem, barrier: MonotoneBarrier, line_search: LineSearch
 ) -> Step | None:
     """Factorize, find the direction and search along it; if that fails, again with more caution."""
     feasible = iterate.point.violation <= max(iterate.violation_noise, barrier.floor)
+    least_shift = 0.0
     try:
         for _ in range(1 + CAUTIOUS_TRIES * feasible):
             if not newton.factorize(iterate, barrier.mu, least_shift):
                 return None
             step = line_search.search(iterate, barrier.direction(iterate, newton))
-            if step is None and T.giveup and barrier.give_up_freedom(iterate):
+            if step is None and barrier.retreat(iterate):
                 step = line_search.search(iterate, barrier.direction(iterate, newton))
             if step is not None:
                 return step

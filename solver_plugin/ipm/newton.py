@@ -27,6 +27,12 @@ GOOD_RESIDUAL = 1e-9
 SINGULAR_RESIDUAL = 1e-5
 # After this many singular matrices in a row, the dual shift is applied without trying to do without.
 DEGENERATE_STREAK = 3
+RECHECK_INTERVAL = 10
+# The signs of a missing interior, by measurement on pooling models.
+NEARLY_FEASIBLE = 1e-4
+LARGE_MULTIPLIERS = T.dc  # times the objective's gradient
+MULTIPLIER_GROWTH = 2.0
+GROWTH_STEPS = 2
 
 
 class NewtonSystem:
@@ -44,26 +50,41 @@ class NewtonSystem:
         self._singular_streak = 0
         self._mu = 1.0
         self._easy = 0
+        self._multiplier_size, self._growth_steps = math.inf, 0
 
     def factorize(self, iterate: Iterate, mu: float, least_shift: float = 0.0) -> bool:
         """Find shifts that give the matrix the right inertia; False if there are none."""
         self._mu = mu
         self.load(iterate)
-        if self._shift_grew and T.skipzero:  # the last matrix needed about that shift, and this one is much like it
+        if self._shift_grew:  # the last matrix needed about that shift, and this one is much like it
             least_shift = max(least_shift, DECAY * self._last_shift)
-        degenerate = self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % 10 != 0
-        if T.dc and iterate.bound_count and iterate.primal_error < 1e-4 and norms(iterate.y)[1] > T.dc * max(1.0, norms(iterate.gradient)[1]):
-            degenerate = True
+        degenerate = self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % RECHECK_INTERVAL != 0
+        degenerate |= self._lacks_interior(iterate)
         found = self._correct_inertia(least_shift, self._usual_dual_shift() if degenerate else 0.0)
         self._singular_streak = self._singular_streak + 1 if self.dual_shift else 0
         return found
+
+    def _lacks_interior(self, iterate: Iterate) -> bool:
+        """Whether the multipliers are large, and got so by growing as feasibility was approached.
+
+        Where the constraints force a variable onto its bound (the flows of a product that is not made),
+        the barrier problem has no interior and they grow without limit. The dual shift holds them.
+        """
+        size, before = norms(iterate.y)[1], self._multiplier_size
+        self._multiplier_size = size
+        if iterate.primal_error > NEARLY_FEASIBLE or not iterate.bound_count:
+            self._growth_steps = 0
+        elif size > MULTIPLIER_GROWTH * before:
+            self._growth_steps += 1
+        large = size > LARGE_MULTIPLIERS * max(1.0, norms(iterate.gradient)[1])
+        return large and self._growth_steps >= GROWTH_STEPS
 
     def load(self, iterate: Iterate) -> None:
         self.hessian = self.problem.hessian(iterate.point.x, 1.0, iterate.y)
         if not math.isfinite(norms(self.hessian)[0]):
             # Any Hessian gives a descent direction once it is shifted; only fast convergence needs the true one.
             self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
-        self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate) + (T.nu * self.shift * (iterate.point.gaps ** -T.nup).sum(axis=0) if T.nu else 0.0))
+        self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate))
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         return self.solver.solve(right_side, refine)

@@ -3,13 +3,13 @@
 import math
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import kernel
+from solver_plugin.compilation import lean_kernel
 
 # A sum is trusted down to this fraction of the size of its terms: a few units in the last place.
 ROUND_OFF = 1e-15
 
 
-@kernel
+@lean_kernel
 def norms(values: Vector) -> tuple[float, float]:
     """The 1-norm, which is not finite if any entry is not, and the infinity norm."""
     total, largest = 0.0, 0.0
@@ -19,7 +19,7 @@ def norms(values: Vector) -> tuple[float, float]:
     return total, largest
 
 
-@kernel
+@lean_kernel
 def row_products(
     row_starts: Indices,
     columns: Indices,
@@ -42,7 +42,7 @@ def row_products(
         row_terms[i] = terms
 
 
-@kernel
+@lean_kernel
 def add_symmetric_product(row_starts: Indices, columns: Indices, lower: Vector, x: Vector, out: Vector) -> None:
     """Add H x, for H given by its lower triangle."""
     for i in range(x.size):
@@ -53,7 +53,7 @@ def add_symmetric_product(row_starts: Indices, columns: Indices, lower: Vector, 
                 out[j] += lower[entry] * x[i]
 
 
-@kernel
+@lean_kernel
 def beyond_round_off(residual: Vector, terms: Vector) -> float:
     """The largest amount by which a residual exceeds the round-off of its terms."""
     largest = 0.0
@@ -62,7 +62,7 @@ def beyond_round_off(residual: Vector, terms: Vector) -> float:
     return largest
 
 
-@kernel
+@lean_kernel
 def relative_step(x: Vector, gaps: Vector, step: Vector) -> float:
     """The largest step relative to its variable, or to its distance from a bound where that is less."""
     largest = 0.0

@@ -39,34 +39,36 @@ class Restoration:
         newton_for: Callable[[EqualityProblem], NewtonSystem],
         report: Report,
         options: Options,
+        least_squares: bool,
     ) -> None:
         self._outer, self._filter, self._newton_for = outer, outer_filter, newton_for
-        self._report, self._options = report, options
+        self._report, self._options, self._least_squares = report, options, least_squares
         self._problem: RestorationProblem | None = None
 
-    def __call__(self, stuck: Iterate, mu: float, reduction: float = REQUIRED_REDUCTION) -> Step | Outcome:
+    def __call__(self, stuck: Iterate, mu: float, to_feasibility: bool = False) -> Step | Outcome:
         if stuck.primal_error <= 1e-2 * self._options.tol:
             return Outcome(Ending.NO_STEP, stuck)
         self._filter.add_point(stuck.point, mu)
-        self._stuck, self._mu, self._target = stuck, mu, reduction * stuck.point.violation
+        self._stuck, self._mu = stuck, mu
+        self._target = self._options.tol if to_feasibility else REQUIRED_REDUCTION * stuck.point.violation
         self._least_violation, self._idle_steps, self._restarts = stuck.point.violation, 0, 0
         ending, last = self._minimize_violation(stuck, mu)
         point = self._outer_point(last)
-        if ending is Ending.RESTORED:
-            return Step(self._resume(point), "R", 1.0, 1.0, norms(point.x - stuck.point.x)[1], 1)
-        z = np.ascontiguousarray(last.z[:, : point.x.size])
-        reached = Iterate(self._outer.problem, point, last.y / PENALTY, z / PENALTY)
-        if reached.primal_error > NEARLY_FEASIBLE * self._options.tol:
-            return Outcome(ending if ending is Ending.INFEASIBLE else Ending.RESTORATION_FAILED, reached)
-        if not (point.defined() and reached.defined() and point.violation < self._target):
-            return Outcome(Ending.RESTORATION_FAILED, stuck)
-        self._filter.clear()  # feasible, and only the filter is in the way
+        if ending is not Ending.RESTORED:
+            reached = Iterate(self._outer.problem, point, last.y / PENALTY, last.z[:, : point.x.size] / PENALTY)
+            if reached.primal_error > NEARLY_FEASIBLE * self._options.tol:
+                return Outcome(ending if ending is Ending.INFEASIBLE else Ending.RESTORATION_FAILED, reached)
+            lower = point.violation < REQUIRED_REDUCTION * stuck.point.violation
+            if not (lower and point.defined() and reached.defined()):
+                return Outcome(Ending.RESTORATION_FAILED, stuck)
+            self._filter.clear()  # feasible, and only the filter is in the way
         return Step(self._resume(point), "R", 1.0, 1.0, norms(point.x - stuck.point.x)[1], 1)
 
     def _minimize_violation(self, stuck: Iterate, outer_mu: float) -> Outcome:
-        problem = self._problem = self._problem or RestorationProblem(self._outer.problem)
-        mu = max(outer_mu, norms(stuck.point.constraints)[1])
-        problem.anchor(stuck.point.x, mu)
+        problem = self._problem = self._problem or RestorationProblem(self._outer.problem, self._least_squares)
+        largest = norms(stuck.point.constraints)[1]
+        mu = max(outer_mu, largest)
+        problem.anchor(stuck.point.x, largest, mu)
         start = self._with_best_elastics(stuck.point, np.zeros_like(stuck.y), np.minimum(stuck.z, PENALTY), mu)
         newton = self._newton_for(problem)
         self._inner_search = LineSearch(newton, Filter(start.point.violation, VIOLATION_CEILING), self._options)

@@ -9,16 +9,18 @@ from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.wrappers.patterns import with_diagonal, with_row_tails
 
 PENALTY = 1e3  # rho
+LINEAR_SHARE = 1e-3  # enough to bring p and n all the way to zero where the rows can be met
 
 
 class RestorationProblem:
     """Minimize rho sum(p + n) + sqrt(mu) / 2 |D (x - reference)|^2 subject to c(x) - p + n = 0, p, n >= 0.
 
-    The variables are x, then p and n of each row in turn.
+    The variables are x, then p and n of each row in turn. For least squares, nearly all the weight moves
+    from p and n to their squares.
     """
 
-    def __init__(self, inner: EqualityProblem) -> None:
-        self.inner = inner
+    def __init__(self, inner: EqualityProblem, least_squares: bool) -> None:
+        self.inner, self._least_squares = inner, least_squares
         self.count, rows = inner.lower.size, inner.jacobian_pattern.row_count
         self.lower = np.concatenate([inner.lower, np.zeros(2 * rows)])
         self.upper = np.concatenate([inner.upper, np.full(2 * rows, math.inf)])
@@ -26,32 +28,37 @@ class RestorationProblem:
         self.jacobian_pattern, self._jacobian_places = with_row_tails(inner.jacobian_pattern, np.full(rows, 2))
         self._jacobian_template = np.ones(self.jacobian_pattern.columns.size)
         self._jacobian_template[self.jacobian_pattern.row_starts[1:] - 2] = -1.0
-        hessian, self._hessian_places = with_diagonal(inner.hessian_pattern)
-        self._diagonal_places = hessian.row_starts[1:] - 1
-        self.hessian_pattern: Pattern = hessian.padded(self.lower.size)
-        self.anchor(np.zeros(self.count), 1.0)
+        self.hessian_pattern, self._hessian_places = with_diagonal(inner.hessian_pattern.padded(self.lower.size))
+        self._diagonal_places = self.hessian_pattern.row_starts[1:] - 1
+        # The objective is slopes . v + curvatures . (v - centre)^2 / 2, for all the variables v.
+        self._slopes, self._curvatures, self._centre = np.zeros((3, self.lower.size))
+        self._slopes[self.count :] = PENALTY * (LINEAR_SHARE if least_squares else 1.0)
+        self._mu = 0.0
 
-    def anchor(self, reference: Vector, mu: float) -> None:
-        self._reference = reference
-        self._closeness = 1.0 / np.maximum(1.0, np.abs(reference)) ** 2
-        self._weight = math.sqrt(mu)
+    def anchor(self, reference: Vector, largest_violation: float, mu: float) -> None:
+        self._centre[: self.count] = reference
+        if self._least_squares:
+            self._curvatures[self.count :] = PENALTY / largest_violation
+        self._mu = 0.0
+        self.follow_barrier(mu)
 
     def follow_barrier(self, mu: float) -> bool:
-        before, self._weight = self._weight, math.sqrt(mu)
-        return before != self._weight
+        if mu == self._mu:
+            return False
+        self._mu = mu
+        sizes = np.maximum(1.0, np.abs(self._centre[: self.count]))
+        self._curvatures[: self.count] = math.sqrt(mu) / sizes**2
+        return True
 
     def objective(self, x: Vector) -> float:
-        distance = x[: self.count] - self._reference
-        proximity = float((self._closeness * distance * distance).sum())
-        return PENALTY * float(x[self.count :].sum()) + 0.5 * self._weight * proximity
+        distance = x - self._centre
+        return float((self._slopes * x + 0.5 * self._curvatures * distance * distance).sum())
 
     def constraints(self, x: Vector) -> Vector:
         return self.inner.constraints(x[: self.count]) - x[self.count :: 2] + x[self.count + 1 :: 2]
 
     def gradient(self, x: Vector) -> Vector:
-        gradient = np.full(x.size, PENALTY)
-        gradient[: self.count] = self._weight * self._closeness * (x[: self.count] - self._reference)
-        return gradient
+        return self._slopes + self._curvatures * (x - self._centre)
 
     def jacobian(self, x: Vector) -> Vector:
         values = self._jacobian_template.copy()
@@ -61,7 +68,7 @@ class RestorationProblem:
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         values = np.zeros(self.hessian_pattern.columns.size)
         values[self._hessian_places] = self.inner.hessian(x[: self.count], 0.0, row_weights)
-        values[self._diagonal_places] += objective_weight * self._weight * self._closeness
+        values[self._diagonal_places] += objective_weight * self._curvatures
         return values
 
 

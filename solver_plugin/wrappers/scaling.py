@@ -65,9 +65,8 @@ def _gradient_based(problem: Subproblem, x: Vector, nearby: Vector, greatest: fl
     factors = np.clip(greatest / here, LEAST_FACTOR, 1.0)
     if (here < SMALL_GRADIENT).any():
         around = np.maximum(here, slopes(nearby))
-        target = np.append(np.full(here.size - 1, T.uprow), T.upobj)
-        small = (around > 0.0) & (around < target)
-        factors[small] = np.minimum(target[small] / around[small], GREATEST_FACTOR)
+        small = (around > 0.0) & (around < SMALL_GRADIENT)
+        factors[small] = np.minimum(SMALL_GRADIENT / around[small], GREATEST_FACTOR)
     return Scaling(float(factors[-1]), variables, factors[:-1])
 
 

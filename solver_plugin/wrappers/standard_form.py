@@ -34,19 +34,23 @@ class StandardForm:
         variable_units = np.concatenate([scaling.variables, np.ones(slack_scales.size)])
         self.units = Units(abs(scaling.objective), variable_units, scaling.constraints)
 
-        jacobian, hessian = inner.jacobian_pattern, inner.hessian_pattern
+        jacobian = inner.jacobian_pattern
+        hessian = inner.hessian_pattern if exact_hessian else Pattern.empty()
         self.jacobian_pattern, self._jacobian_places = with_row_tails(jacobian, inequality.astype(np.int64))
         self._jacobian_scales = scaling.constraints[jacobian.rows()] / scaling.variables[jacobian.columns]
         self._gradient_scales = scaling.objective / scaling.variables
         hessian_rows = hessian.rows()
         self._hessian_scales = 1.0 / (scaling.variables[hessian_rows] * scaling.variables[hessian.columns])
-        self.nonlinear_variables = np.zeros(self.lower.size, dtype=bool)
-        self.nonlinear_variables[hessian_rows] = self.nonlinear_variables[hessian.columns] = True
-        if not exact_hessian:
-            if not hessian.columns.size:  # a model without second derivatives does not say where it is curved
-                self.nonlinear_variables[: self.count] = True
-            hessian = Pattern(np.zeros(1, dtype=np.int64), hessian.columns[:0], 0)
+        self.nonlinear_variables = np.arange(self.lower.size) < self.count
         self.hessian_pattern = hessian.padded(self.lower.size)
+
+    def find_nonlinear_variables(self, x: Vector, other: Vector) -> None:
+        """Narrow them down to those with a derivative that differs between two points of the subproblem."""
+        inner = self.inner
+        changed = inner.gradient(x) != inner.gradient(other)
+        changed[inner.jacobian_pattern.columns[inner.jacobian(x) != inner.jacobian(other)]] = True
+        if (x != other).all():
+            self.nonlinear_variables[: self.count] = changed
 
     def follow_barrier(self, mu: float) -> bool:
         return False

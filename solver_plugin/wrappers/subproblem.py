@@ -1,8 +1,10 @@
 """A model without its fixed variables and without the rows that are set aside."""
 
+import functools
+
 import numpy as np
 
-from solver_plugin.arrays import Mask, Vector
+from solver_plugin.arrays import Mask, Pattern, Vector
 from solver_plugin.problem import Problem
 from solver_plugin.wrappers.patterns import selected
 
@@ -22,10 +24,17 @@ class Subproblem:
         self.constraint_lower, self.constraint_upper = model.constraint_lower[rows], model.constraint_upper[rows]
         self._resting = model.variable_lower.copy()
         self._whole = self.variables.size == variables.size and self.rows.size == rows.size
-        self.jacobian_pattern, self.hessian_pattern = model.jacobian_pattern, model.hessian_pattern
+        self._kept_variables, self.jacobian_pattern = variables, model.jacobian_pattern
         if not self._whole:
             self.jacobian_pattern, self._jacobian_entries = selected(model.jacobian_pattern, rows, variables)
-            self.hessian_pattern, self._hessian_entries = selected(model.hessian_pattern, variables, variables)
+
+    @functools.cached_property
+    def hessian_pattern(self) -> Pattern:
+        if self._whole:
+            return self.model.hessian_pattern
+        kept = self._kept_variables
+        pattern, self._hessian_entries = selected(self.model.hessian_pattern, kept, kept)
+        return pattern
 
     def model_x(self, x: Vector) -> Vector:
         if self._whole:
