@@ -116,11 +116,15 @@ class NullSpaceFactorization:
             np.abs(self._jacobian[self._pivots[peeled]]) > WEAK_PIVOT * self._row_norms()[peeled]
         )
 
+    def _probe(self) -> Vector:
+        """Numbers on the controls, in no pattern that a model could cancel."""
+        probe = np.zeros(self._layout.size)
+        probe[self._layout.control_slots] = np.cos(self._layout.control_slots**2)
+        return probe
+
     def growth(self) -> float:
         """The largest change of a basic variable for changes of about one in the controls."""
-        layout = self._layout
-        x = np.zeros(layout.size)
-        x[layout.control_slots] = np.cos(layout.control_slots)  # no pattern that a model could cancel
+        x = self._probe()
         accumulate(self._operators.forward, x, x, 0, x.size, 1)
         return float(np.abs(x).max())
 
@@ -132,24 +136,34 @@ class NullSpaceFactorization:
                 return inertia if inertia and self._is_really_negative(number) else None
         return Inertia.CORRECT
 
-    def factorize_reflected(self, shift: float, expected: float) -> tuple[list[LowRank], float] | None:
-        """Reflect what each stage has of negative curvature, whose size is about `expected`.
+    def factorize_reflected(self, shift: float, expected: float, terms: dict[int, LowRank]) -> float | None:
+        """Add the stages' `terms`, and extend them to reflect what negative curvature is left.
 
-        Returns the terms that this adds to the Hessian and the largest size found, or None if it fails.
+        Returns the largest size of that curvature, of which `expected` is a guess; None if it fails.
         """
         if not all(isinstance(factor, DefiniteStage) for factor in self._factors):
             return None
-        terms, worst = [], 0.0
+        worst = 0.0
         for number, remainder in self._assembled_stages(shift):
             factor, controls = self._factors[number], self._layout.stages[number].controls
             assert isinstance(factor, DefiniteStage)
+            known = terms[number].factor if number in terms else np.zeros((controls.size, 0))
+            factor.add(known)
             reflected = factor.factorize_reflected(remainder, self._threads, shift, max(expected, worst))
             if reflected is None:
                 return None
             if reflected[0].size:
-                terms.append(LowRank(self._layout.slot_variables[controls], reflected[0]))
+                terms[number] = LowRank(
+                    self._layout.slot_variables[controls], np.hstack((known, reflected[0]))
+                )
                 worst = max(worst, reflected[1])
-        return terms, worst
+        return worst
+
+    def least_curvature(self) -> float:
+        """An estimate of the factorized reduced Hessian's least eigenvalue, by one inverse iteration."""
+        controls, forces = self._layout.control_slots, self._probe()
+        change = self._null_space_step(forces.copy(), np.zeros(forces.size))[0][controls]
+        return float(forces[controls] @ change / (change @ change))
 
     def _assembled_stages(self, shift: float) -> Iterator[tuple[int, Vector]]:
         """Each stage's number and its block for the states, last first. The caller eliminates its controls."""

@@ -1,7 +1,6 @@
 """The null-space step under watch: whatever it cannot vouch for goes to the general path."""
 
 import functools
-import math
 from collections.abc import Callable
 from time import perf_counter
 
@@ -12,7 +11,7 @@ from solver_plugin.linalg.ldl.solver import LdlSolver
 from solver_plugin.linalg.nullspace.basis import Incidence
 from solver_plugin.linalg.nullspace.factorization import NullSpaceFactorization
 from solver_plugin.linalg.nullspace.planning import cheapest_plan, is_cheaper
-from solver_plugin.linalg.nullspace.reflection import FLOOR
+from solver_plugin.linalg.nullspace.reflector import Reflector
 from solver_plugin.linalg.protocol import Inertia, new_timings
 from solver_plugin.linalg.refinement import KktMatrix
 
@@ -46,7 +45,7 @@ class NullSpaceSolver:
         self.seconds = new_timings()
         self.handovers = 0  # factorizations that the null-space method gave up
         self._failures = self._rest = 0
-        self._floor, self._worst_curvature = 0.0, math.inf
+        self._reflector = Reflector()
         self._is_general = self._is_loaded = False
         if self._general:
             self._general.reset()
@@ -79,22 +78,16 @@ class NullSpaceSolver:
             self._analyse(self._choose)
         if not self._null_space or self._rest:
             return None
-        started, floor, self._floor = perf_counter(), self._floor, 0.0
+        started = perf_counter()
         with np.errstate(all="ignore"):
-            outcome = (
-                self._null_space.factorize_reflected(floor, self._worst_curvature) if self._load() else None
-            )
+            outcome = self._reflector.factorize(self._null_space) if self._load() else None
         self.seconds["factorization"] += perf_counter() - started
-        if outcome is None or not outcome[1] < _MOST_SHIFT:
+        if outcome is None or not outcome.size < _MOST_SHIFT:
             return None
-        self.flops += self._null_space.flops
-        self._is_general = False
-        self._matrix.diagonal = self._diagonal + floor * self._null_space.is_control
-        self._matrix.additions, worst = outcome
-        if worst:
-            self._worst_curvature = worst + floor
-            self._floor = FLOOR * self._worst_curvature
-        return worst + floor
+        self.flops += outcome.flops
+        self._is_general, self._matrix.additions = False, outcome.terms
+        self._matrix.diagonal = self._diagonal + outcome.shift * self._null_space.is_control
+        return outcome.size
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         started, analysis = perf_counter(), self.seconds["analysis"]
@@ -137,7 +130,9 @@ class NullSpaceSolver:
             self._null_space = NullSpaceFactorization(self._incidence, self._patterns[0], plan, self._threads)
             if self._load() and self._null_space.growth() < _MOST_GROWTH:
                 why = (
-                    "as asked" if self._forced else f"predicted to take {1e3 * plan.predicted_seconds:.2g} ms"
+                    "as asked"
+                    if self._forced
+                    else f"predicted to take {1e3 * plan.predicted_seconds:,.0f} ms"
                 )
                 self.description = f"{self._null_space.description}: {why}"
                 return

@@ -7,6 +7,7 @@ for the states. Only the upper triangle is set. They answer None where rounding 
 import numpy as np
 
 from solver_plugin.arrays import Vector
+from solver_plugin.linalg.native.blas import call_in_place
 from solver_plugin.linalg.nullspace.dense import cholesky, divide, solve_triangular, subtract_square
 from solver_plugin.linalg.nullspace.reflection import reflection
 from solver_plugin.linalg.protocol import Inertia
@@ -35,6 +36,11 @@ class DefiniteStage:
             subtract_square(remainder, self._coupling, "N", threads)
         return Inertia.CORRECT
 
+    def add(self, factor: Vector) -> None:
+        """Add factor @ factor.T, before factorizing."""
+        if factor.size:
+            call_in_place("dsyrk", "U", "N", *factor.shape, 1.0, np.asfortranarray(factor), 1.0, self._square)
+
     def factorize_reflected(
         self, remainder: Vector, threads: int, floor: float, expected: float
     ) -> tuple[Vector, float] | None:
@@ -48,7 +54,8 @@ class DefiniteStage:
             addition, worst = reflection(original, floor, expected)
         except np.linalg.LinAlgError:
             return None
-        np.add(original, (addition @ addition.T).T, out=self._square)
+        self._square[:] = original
+        self.add(addition)
         return (addition, worst) if self.factorize(remainder, threads) is Inertia.CORRECT else None
 
     def failing_direction(self) -> Vector:
