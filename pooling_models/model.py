@@ -26,7 +26,7 @@ def build_model(network: Network, *, all_qualities: bool = False, site_balances:
     `sales[product, t]` and `quality[pool or product, term, t]`. A term is the quality's own name where it
     blends by volume; `model.terms` lists them all. A term that can have only one value is a fixed variable.
 
-    Only the terms that some limit depends on are modelled, unless `all_qualities` is set. `site_balances` adds
+    Only the terms that a limit depends on are modelled, unless `all_qualities` is set. `site_balances` adds
     the volume balances around the whole site and around its pools, which depend on the other balances.
     """
     check_network(network)
@@ -59,6 +59,9 @@ class _Builder:
         self.model = pyo.ConcreteModel(name=network.name)
         self.model.periods = pyo.Set(initialize=self.periods)
         self.model.terms = pyo.Set(initialize=terms.names)
+        # Each row is divided by its term's range, so that its residual is a volume whatever the unit.
+        ranges = terms.high.max(axis=(0, 1)) - terms.low.min(axis=(0, 1))
+        self.ranges = np.where(ranges > 0, ranges, 1.0).tolist()
         self.sources, self.targets = defaultdict(list), defaultdict(list)
         for arc in network.arcs:
             self.sources[arc.target].append(arc.source)
@@ -168,7 +171,7 @@ class _Builder:
             excess = -excess if limit.is_lower else excess
         else:
             excess = sum(w * mean for w, mean in zip(specification.weights, means, strict=True))
-            excess += specification.constant
+            excess = (excess + specification.constant) / self.ranges[specification.terms[0]]
         return excess * sum(self._volume(limit.where, t))
 
     def add_quality_balances(self) -> None:
@@ -177,9 +180,6 @@ class _Builder:
         feed_values, tanks = terms.feed_values().tolist(), network.tanks
         feed_number = {feed.name: position for position, feed in enumerate(network.feeds)}
         opening = dict(zip(tanks, terms.opening_values().tolist(), strict=True))
-        # Each row is divided by its term's range, so that its residual is a volume whatever the unit.
-        ranges = terms.high.max(axis=(0, 1)) - terms.low.min(axis=(0, 1))
-        weights = (1 / np.where(ranges > 0, ranges, 1.0)).tolist()
         quality, rows = dict(model.quality.items()), {}
         for period, t in enumerate(self.periods):
             for position, mixer in enumerate(network.mixers):
@@ -195,7 +195,7 @@ class _Builder:
                     )
                 held = tanks[name].opening_stock if name in tanks and not period else 0.0
                 for term in np.flatnonzero(terms.tracked[position]).tolist():
-                    label, weight = terms.names[term], weights[term]
+                    label, weight = terms.names[term], 1 / self.ranges[term]
                     own = quality[name, label, t]
                     if own.fixed:
                         continue

@@ -34,8 +34,8 @@ def haverly(days: int = 1) -> Network:
 def audet_hansen(days: int = 1) -> Network:
     """A reconstruction: gppL1 of Alfaki and Haugland, J. Global Optim. 56 (2013), without its capacities.
 
-    The best profit is 295/6 a day. Only the first pool holds stock. Stock in the second would let it keep a
-    mixture that the first made on another day, and so earn more than the paper's 25 equal days.
+    The best profit is 295/6 a day. Only the first pool holds stock. Whatever it keeps could be mixed on the
+    day of use at the same cost, so the optimum stays the paper's. That would not follow for the second pool.
     """
     pools = [Pool("P1", tank=_TANK if days > 1 else None), Pool("P2")]
     products = [("X", 9.0, 10.0, 2.5), ("Y", 13.0, 15.0, 1.75), ("Z", 14.0, 20.0, 1.5)]

@@ -27,7 +27,7 @@ _PRODUCT_TANKS = {
 _REGULAR_TANKS = 4
 # Premium share, price in $/bbl, demand at one terminal in kbbl a day, and the number of terminals.
 _GRADES = {"Regular": (0.0, 101.0, 9.0, 7), "Midgrade": (0.5, 106.0, 2.5, 4), "Premium": (1.0, 112.0, 4.5, 6)}
-_RACK_STREAMS = 5
+_RACK_STREAMS = 5  # and one more for regular
 _DAILY_VOLUME = 100.0  # kbbl
 
 
@@ -98,15 +98,15 @@ def _pools(assays: Vector) -> list[Pool]:
     def tank(name: str, volumes: Vector, holding_cost: float) -> Pool:
         quality = _blended(assays, volumes)
         stock = Tank(
-            15.0, quality, min_stock=6.0, max_stock=30.0, holding_cost=holding_cost, min_closing_stock=15.0
+            5.0, quality, min_stock=2.5, max_stock=20.0, holding_cost=holding_cost, min_closing_stock=5.0
         )
         return Pool(name, tank=stock)
 
     pair = np.arange(len(STREAMS)) // 2
     return [
-        *(tank(f"{name} tank", 1.0 * (pair == number), 0.1) for number, name in enumerate(COMPONENT_TANKS)),
+        *(tank(f"{name} tank", 1.0 * (pair == number), 0.3) for number, name in enumerate(COMPONENT_TANKS)),
         *(Pool(f"{name} blender", capacity=26.0, min_throughput=6.0) for name in _PRODUCT_TANKS),
-        *(tank(f"{name} tank", _recipe(share), 0.6) for name, share in _PRODUCT_TANKS.items()),
+        *(tank(f"{name} tank", _recipe(share), 1.0) for name, share in _PRODUCT_TANKS.items()),
     ]
 
 
@@ -140,7 +140,13 @@ def _arcs(site: np.random.Generator) -> list[Arc]:
     blenders, finished = ([f"{name} {kind}" for name in _PRODUCT_TANKS] for kind in ("blender", "tank"))
     # Source, target, typical handling cost in $/bbl, and line capacity.
     lines = [(streams[number], components[number // 2], 0.1, 15.0) for number in range(2 * len(components))]
-    lines += [(stream, blender, 1.5, 1.5) for stream in streams for blender in blenders]
+    # A stream that has a tank can bypass it, but that ties up its rundown line and costs more.
+    bypass = [6.0 if number < 2 * len(components) else 1.5 for number in range(len(streams))]
+    lines += [
+        (stream, blender, cost, 1.5)
+        for stream, cost in zip(streams, bypass, strict=True)
+        for blender in blenders
+    ]
     lines += [(tank, blender, 0.6, 8.0) for tank in components for blender in blenders]
     lines += [(blender, tank, 0.3, 30.0) for blender, tank in zip(blenders, finished, strict=True)]
     regular, premium = finished[:_REGULAR_TANKS], finished[_REGULAR_TANKS:]
@@ -149,9 +155,8 @@ def _arcs(site: np.random.Generator) -> list[Arc]:
             tanks = [regular[number % len(regular)]] * (premium_share < 1)
             tanks += [premium[number % len(premium)]] * (premium_share > 0)
             lines += [(tank, f"{grade} {terminal}", 1.0, 15.0) for tank in tanks]
-            if not premium_share:  # a longer line from a second tank
-                lines.append((regular[(number + 1) % len(regular)], f"{grade} {terminal}", 3.0, 3.0))
-            lines += [(stream, f"{grade} {terminal}", 3.0, 0.3) for stream in streams[-_RACK_STREAMS:]]
+            trims = streams[-_RACK_STREAMS - (not premium_share) :]
+            lines += [(stream, f"{grade} {terminal}", 3.0, 0.3) for stream in trims]
     return [
         Arc(source, target, round(cost * site.uniform(0.3, 1.7), 3), max_flow=capacity)
         for source, target, cost, capacity in lines

@@ -25,7 +25,7 @@ ASSAYED = (
     ("T50", "C", 10.0, 8.0),
 )
 
-# The first twelve run down, two by two, into the component tanks. The last five can be added at the racks.
+# The first twelve run down, two by two, into the component tanks. The last few can be added at the racks.
 STREAMS = (
     Stream("Reformate 1", 101, 6, 12, (100, 89, 3.2, 810, 1, 66, 1, 1.6, 0, 125)),
     Stream("Reformate 2", 97, 6, 6, (96, 86, 3.8, 795, 1, 57, 1, 1.2, 0, 118)),
