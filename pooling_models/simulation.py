@@ -35,7 +35,7 @@ class Reading(NamedTuple):
     actual: Vector
     misses: Vector  # relative; negative where there is room
 
-    def limit(self, period: int) -> Limit:
+    def limit(self, period: int | np.integer) -> Limit:
         return Limit(self.kind, self.where, self.item, int(period), float(self.limits[period]))
 
 
@@ -73,7 +73,8 @@ def simulate(network: Network, flows: Vector) -> Simulation:
             {worst, *np.flatnonzero(reading.misses > TOLERANCE)} if reading.misses[worst] > 0 else ()
         ):
             limit = reading.limit(period)
-            text = f"{network.describe(limit)} is {limit.value:.8g}, and the plan has {reading.actual[period]:.8g}"
+            figures = f"is {limit.value:.8g}, and the plan has {reading.actual[period]:.8g}"
+            text = f"{network.describe(limit)} {figures}"
             misses.append(Violation(text, float(reading.misses[period])))
     misses.sort(key=lambda miss: -miss.relative_miss)
     return Simulation(
@@ -101,8 +102,8 @@ class _Plant:
         self.targets = np.array([self.number[arc.target] for arc in network.arcs])
         self.largest = max(float(np.abs(np.nan_to_num(flows)).max()), np.finfo(float).tiny / _ROUND_OFF)
 
-        sent = np.array([np.bincount(self.sources, row, len(names)) for row in flows])
-        self.received = np.array([np.bincount(self.targets, row, len(names)) for row in flows])
+        sent = np.array([np.bincount(self.sources, row, len(names)) for row in flows], dtype=float)
+        self.received = np.array([np.bincount(self.targets, row, len(names)) for row in flows], dtype=float)
         self.received = self.received[:, self.feed_count :]
         self.supplied = sent[:, : self.feed_count]
         self.drawn = sent[:, self.feed_count : self.feed_count + self.pool_count]
@@ -171,10 +172,10 @@ class _Plant:
         misses = np.abs(self.surplus) * ~self.has_tank / np.maximum(self.drawn, _FLOOR * self.largest)
         for period, pool in np.argwhere(misses > 0):
             amounts = f"receives {self.received[period, pool]:.8g} and sends {self.drawn[period, pool]:.8g}"
-            text = f"{network.pools[pool].name} {amounts} in period {network.periods[period]}"
+            text = f"{network.pools[pool].name} {amounts}{network.when(period)}"
             yield Violation(text, float(misses[period, pool]))
         for period, pool in np.argwhere((self.drawn > 0) & ~self.filled[:, : self.pool_count]):
-            text = f"{network.pools[pool].name} is drawn from in period {network.periods[period]}, but is dry"
+            text = f"{network.pools[pool].name} is drawn from{network.when(period)}, but is dry"
             yield Violation(text, np.inf)
 
     def _reading(self, limit: tuple[str, str, str], values: Vector, actual: Vector, size: float) -> Reading:

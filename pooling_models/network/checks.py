@@ -69,10 +69,6 @@ def _place_of(mixer: Pool | Product) -> Place:
     return ("pools" if isinstance(mixer, Pool) else "products", mixer.name)
 
 
-def _when(network: Network, period: int) -> str:
-    return f" in period {network.periods[period]}" if len(network.periods) > 1 else ""
-
-
 def _check_names(network: Network) -> None:
     for table in ("feeds", "products", "arcs", "periods"):
         if not len(getattr(network, table)):
@@ -110,23 +106,23 @@ def _numbers(network: Network, value: Any, place: Place, allow: float = 0.0) -> 
         raise _fault(place, f"{label} has {array.size} values for {len(network.periods)} periods.")
     numbers = network.by_period(value)
     allowed = np.isnan(numbers) if math.isnan(allow) else numbers == allow
-    for period in np.flatnonzero(~(np.abs(numbers) < _LARGEST) & ~allowed):
+    for period in np.flatnonzero(~(np.abs(numbers) < _LARGEST) & ~allowed).tolist():
         message = f"{label} is {numbers[period]:g}. It must be a number smaller than {_LARGEST:g}."
         raise _fault(place, message + " Leave it out for no limit." * math.isinf(allow), period)
     return numbers
 
 
 def _check_order(network: Network, low: Vector, high: Vector, place: Place, high_label: str) -> None:
-    for period in np.flatnonzero(low > high):
+    for period in np.flatnonzero(low > high).tolist():
         crossing = f"{' '.join(place[2:])} {low[period]:g} is above {high_label} {high[period]:g}"
-        raise _fault(place, f"{crossing}{_when(network, period)}. Change one of them.", period)
+        raise _fault(place, f"{crossing}{network.when(period)}. Change one of them.", period)
 
 
 def _check_amounts(network: Network, item: object, place: Place, lower: str, upper: str) -> None:
     low = _numbers(network, getattr(item, lower), (*place, lower))
     high = _numbers(network, getattr(item, upper), (*place, upper), allow=math.inf)
     for name, amounts in ((lower, low), (upper, high)):
-        for period in np.flatnonzero(amounts < 0):
+        for period in np.flatnonzero(amounts < 0).tolist():
             raise _fault((*place, name), f"{name} is {amounts[period]:g}. It cannot be negative.", period)
     _check_order(network, low, high, (*place, lower), upper)
 
@@ -203,7 +199,7 @@ def _check_specifications(network: Network, mixer: Pool | Product, graph: nx.DiG
             if name in pools and not graph.has_edge(name, mixer.name):
                 raise _fault(given, f"a share of the pool {name} needs an arc from it. Name a feed instead.")
             for side, shares in (("share_min", low), ("share_max", high)):
-                for period in np.flatnonzero(np.isfinite(shares) & ((shares < 0) | (shares > 1))):
+                for period in np.flatnonzero(np.isfinite(shares) & ((shares < 0) | (shares > 1))).tolist():
                     message = f"{side} {name} is {shares[period]:g}. A share is a fraction from 0 to 1."
                     raise _fault((*place, side, name), message, period)
 
@@ -227,12 +223,14 @@ def _check_rule_values(network: Network, quality: Quality, ingredients: Ingredie
     except NetworkError as error:
         raise _fault(("qualities", name, "formula"), str(error)) from None
     known = np.all([np.isfinite(ingredients.values[read]) for read in rule.inputs(name)], axis=0)
-    for entry in np.flatnonzero(known & ~np.isfinite(terms).all(axis=0)):
+    for entry in np.flatnonzero(known & ~np.isfinite(terms).all(axis=0)).tolist():
         place, period = _ingredient_place(network, entry, name)
         raise _fault(place, f"the blending rule of {name} is not defined at its value.", period)
     if not isinstance(rule, IndexRule):
         return
-    for entry in np.flatnonzero(ingredients.values[rule.density] <= 0) if rule.density else ():
+    for entry in (
+        np.flatnonzero(ingredients.values[rule.density] <= 0).tolist() if rule.density else ().tolist()
+    ):
         place, period = _ingredient_place(network, entry, str(rule.density))
         raise _fault(place, f"{rule.density} must be above 0, since {name} blends by mass.", period)
     reach = list(ingredients.span(quality)) if known.any() else []
@@ -277,7 +275,7 @@ def _check_known_qualities(network: Network, graph: nx.DiGraph) -> None:
         for name, reason in needs[feed.name].items():
             missing = np.flatnonzero(np.isnan(network.by_period(feed.quality.get(name, math.nan))))
             if missing.size:
-                when = _when(network, missing[0]) if name in feed.quality else ""
+                when = network.when(missing[0]) if name in feed.quality else ""
                 message = f"{name} is missing{when}, and {reason}. {mend}"
                 raise _fault(("feeds", feed.name, "quality", name), message, missing[0])
     for pool, tank in network.tanks.items():

@@ -32,7 +32,7 @@ class Feed:
 
 @dataclass(frozen=True)
 class Tank:
-    """A pool's stock. A period's receipts mix with it before anything is drawn; limits hold at period ends."""
+    """A pool's stock. Receipts mix with it before anything is drawn; limits hold at the periods' ends."""
 
     opening_stock: float = 0.0
     opening_quality: Mapping[str, float] = field(default_factory=dict)
@@ -113,6 +113,7 @@ class Network:
     name: str = "blend"
     volume_unit: str = ""
     currency: str = ""
+    notes: Sequence[str] = field(default=(), compare=False)  # a reader's remarks, shown with the plan
 
     @property
     def mixers(self) -> list[Pool | Product]:
@@ -130,9 +131,13 @@ class Network:
         columns = [self.by_period(getattr(item, attribute)) for item in items]
         return np.array(columns).reshape(len(items), len(self.periods)).T
 
+    def when(self, period: int) -> str:
+        """Words such as ' in period 3' or ' in week 2'; none if there is only one period."""
+        label = str(self.periods[period])
+        return f" in {'period ' * label.isdigit()}{label}" * (len(self.periods) > 1)
+
     def describe(self, limit: Limit) -> str:
-        """A limit in the planner's words, such as 'Premium: least RON in period Tue'."""
+        """A limit in the planner's words, such as 'Premium: least RON in week 2'."""
         noun = "share of " * limit.kind.startswith("share") + limit.item
         noun = noun or ("throughput" if limit.kind == "capacity" else limit.kind[4:].replace("_", " "))
-        when = f" in period {self.periods[limit.period]}" if len(self.periods) > 1 else ""
-        return f"{limit.where}: {'least' if limit.is_lower else 'greatest'} {noun}{when}"
+        return f"{limit.where}: {'least' if limit.is_lower else 'greatest'} {noun}{self.when(limit.period)}"

@@ -1,0 +1,240 @@
+"""A network to and from its JSON form."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from plant_io import name_key, suggestion
+from pooling_models.files import layout
+from pooling_models.network.data import Arc, Feed, Network, Pool, Product, Quality, Tank
+from pooling_models.network.errors import NetworkError, Place
+
+_SECTIONS = ("periods", "qualities", "feeds", "pools", "products", "arcs")
+_DESCRIPTIVE = re.compile(r"source|licen[cs]e|proven_optimal|best_known_.*|published_.*")
+_TANK_KEYS = (*layout.TANK_FIELDS, *layout.ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe")
+_BY_NAME = (*layout.MIXTURE_LIMITS, "quality", "opening_quality", "opening_recipe")
+MOST_PERIODS = 10_000
+_MOST_CELLS = 20_000_000  # periods times nodes and arcs times qualities: far beyond what can be planned
+
+
+def network_from(document: Any, default_name: str) -> Network:
+    """The network, not yet checked."""
+    if not isinstance(document, dict):
+        raise NetworkError("The file must hold one JSON object, with feeds, pools, products and arcs.")
+    version = document.get("format_version", layout.FORMAT_VERSION)
+    if version != layout.FORMAT_VERSION:
+        known = f"This ipfilter reads version {layout.FORMAT_VERSION}; a later one needs a newer ipfilter."
+        raise NetworkError(f"The format version is {version!r:.40}. {known}", ("about", "format_version"))
+    notes = []
+    for key in document:
+        if key not in (*_SECTIONS, *layout.SETTINGS, *layout.REMARKS) and not _DESCRIPTIVE.fullmatch(key):
+            if hint := suggestion(
+                key, [known for known in (*_SECTIONS, *layout.SETTINGS) if known not in document]
+            ):
+                raise NetworkError(f"'{key}' is not part of a network.{hint}")
+            notes.append(f"'{key}' is not part of a network, and was not read.")
+    reader = _Reader(document)
+    return Network(
+        feeds=[
+            Feed(name, **reader.fields(entry, ("feeds", name), (*layout.FEED_FIELDS, "quality")))
+            for name, entry in reader.named("feeds")
+        ],
+        pools=[reader.pool(name, entry) for name, entry in reader.named("pools")],
+        products=[
+            Product(
+                name,
+                **reader.fields(entry, ("products", name), layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS),
+            )
+            for name, entry in reader.named("products")
+        ],
+        arcs=[reader.arc(number, entry) for number, entry in enumerate(reader.listed("arcs"), 1)],
+        qualities=[_quality(entry) for entry in reader.listed("qualities")],
+        periods=reader.periods,
+        name=str(document.get("name") or default_name),
+        volume_unit=str(document.get("volume_unit") or ""),
+        currency=str(document.get("currency") or ""),
+        notes=notes,
+    )
+
+
+def absent_value(field: str) -> float:
+    """What a field is in a period for which it is not given."""
+    if field == "quality":
+        return math.nan
+    if field == "capacity" or "max" in field.split("_"):
+        return math.inf
+    return -math.inf if field in layout.MIXTURE_LIMITS else 0.0
+
+
+class _Reader:
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self._document = document
+        periods = document.get("periods", 1)
+        if type(periods) is int and 0 < periods <= MOST_PERIODS:
+            periods = list(range(1, periods + 1))
+        labelled = isinstance(periods, list) and all(type(label) in (int, str) for label in periods)
+        if not labelled or len(periods) > MOST_PERIODS:
+            raise NetworkError(
+                f"periods must be a count or a list of labels, at most {MOST_PERIODS:,} of them."
+            )
+        self.periods = tuple(periods)
+        items = len(self.listed("arcs")) + sum(
+            len(self.named(name)) for name in ("feeds", "pools", "products")
+        )
+        if len(periods) * items * (1 + len(self.listed("qualities"))) > _MOST_CELLS:
+            raise NetworkError("The network is too large to plan. Use fewer periods, or split it.")
+
+    def named(self, section: str) -> list[tuple[str, Any]]:
+        entries = self._document.get(section) or {}
+        if not isinstance(entries, dict):
+            raise NetworkError(f'{section} must be an object with an entry for each: {{"name": {{...}}}}.')
+        return list(entries.items())
+
+    def listed(self, section: str) -> list[Any]:
+        entries = self._document.get(section) or []
+        if not isinstance(entries, list):
+            raise NetworkError(f"{section} must be a list.")
+        return entries
+
+    def fields(self, entry: Any, place: Place, allowed: Collection[str]) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for key, value in _given(entry, place, allowed).items():
+            if key in _BY_NAME:
+                named = _given(value, (*place, key))
+                fields[key] = {
+                    name: self._by_period(item, (*place, key, name)) for name, item in named.items()
+                }
+            else:
+                fields[key] = self._by_period(value, (*place, key))
+        return fields
+
+    def _by_period(self, value: Any, place: Place) -> Any:
+        if isinstance(value, dict):
+            labels = [str(label) for label in self.periods]
+            given = _given(value, place, labels)
+            value = [given.get(label) for label in labels]
+        if not isinstance(value, list):
+            return value
+        if None in value[: len(self.periods)] and place[2] in ("cost", "price"):
+            period = value.index(None)
+            message = (
+                f"{_path(place)} is given for some periods, but not for {self.periods[period]}. Give it."
+            )
+            raise NetworkError(message, place, period)
+        if any(isinstance(item, bool) for item in value):
+            raise NetworkError(f"{_path(place)} must hold numbers, not true or false.", place)
+        return tuple(absent_value(place[2]) if item is None else item for item in value)
+
+    def pool(self, name: str, entry: Any) -> Pool:
+        fields = self.fields(entry, ("pools", name), layout.POOL_FIELDS + layout.MIXTURE_LIMITS + _TANK_KEYS)
+        tank = {key: fields.pop(key) for key in _TANK_KEYS if key in fields}
+        return Pool(name, tank=Tank(**tank) if tank else None, **fields)
+
+    def arc(self, number: int, entry: Any) -> Arc:
+        if not (isinstance(entry, dict) and all(isinstance(entry.get(end), str) for end in ("from", "to"))):
+            raise NetworkError(f'Arc number {number} must name its ends: {{"from": "...", "to": "..."}}.')
+        place = ("arcs", Arc(entry["from"], entry["to"]).name)
+        fields = self.fields(entry, place, ("from", "to", *layout.ARC_FIELDS))
+        return Arc(fields.pop("from"), fields.pop("to"), **fields)
+
+
+def _path(place: Place) -> str:
+    return " / ".join(place)
+
+
+def _given(entry: Any, place: Place, allowed: Collection[str] | None = None) -> dict[str, Any]:
+    """An object's entries, less the nulls and remarks. A misspelt limit must not pass as no limit."""
+    if not isinstance(entry, dict):
+        raise NetworkError(f"{_path(place)} must be an object, not {entry!r:.40}.", place)
+    if allowed is not None:
+        entry = {key: value for key, value in entry.items() if key in allowed or key not in layout.REMARKS}
+        for key in entry.keys() - set(allowed):
+            hint = suggestion(key, allowed) or f" It takes {', '.join(list(allowed)[:20]) or 'nothing more'}."
+            raise NetworkError(f"{_path(place)} cannot have '{key}'.{hint}", (*place, key))
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _quality(entry: Any) -> Quality:
+    if isinstance(entry, str):
+        return Quality(entry)
+    if not (isinstance(entry, dict) and isinstance(entry.get("name"), str)):
+        raise NetworkError(f'A quality must be a name, or an object with a "name", not {entry!r:.40}.')
+    place, kind = ("qualities", entry["name"]), str(entry.get("rule") or "volume")
+    rule = {name_key(name): rule for name, rule in layout.RULES.items()}.get(
+        name_key(kind).replace("vapor", "vapour")
+    )
+    if rule is None:
+        hint = suggestion(kind, layout.RULES) or f" The rules are {', '.join(layout.RULES)}."
+        raise NetworkError(f"'{kind}' is not a blending rule.{hint}", (*place, "rule"))
+    parameters = [field.name for field in dataclasses.fields(rule)]  # type: ignore[arg-type]
+    given = _given(entry, place, ("name", "unit", "rule", *parameters))
+    unit = str(given.get("unit", ""))
+    settings = {name: given[name] for name in parameters if name in given}
+    for name, value in settings.items():
+        if type(value) not in ((str,) if name in layout.RULE_TEXTS else (int, float)):
+            wanted = "text" if name in layout.RULE_TEXTS else "a number"
+            raise NetworkError(f"{_path(place)}: {name} must be {wanted}.", (*place, name))
+    if "formula" in parameters and "formula" not in settings:
+        raise NetworkError(
+            f"{_path(place)}: the index rule needs a formula, such as x^1.25.", (*place, "formula")
+        )
+    if "scale" in parameters:
+        settings["scale"] = re.sub(r"DEG(REES?)?|[^A-Z]", "", settings.get("scale", unit or "C").upper())[:1]
+    return Quality(entry["name"], rule(**settings), unit)
+
+
+def document_of(network: Network) -> dict[str, Any]:
+    def pool_entry(pool: Pool) -> dict[str, Any]:
+        tank = {"opening_stock": 0.0} | _entry(pool.tank, _TANK_KEYS) if pool.tank else {}
+        return _entry(pool, layout.POOL_FIELDS + layout.MIXTURE_LIMITS) | tank
+
+    return {
+        "format_version": layout.FORMAT_VERSION,
+        **{
+            setting: getattr(network, setting) for setting in layout.SETTINGS[1:] if getattr(network, setting)
+        },
+        "periods": list(network.periods),
+        "qualities": [_quality_entry(quality) for quality in network.qualities],
+        "feeds": {feed.name: _entry(feed, (*layout.FEED_FIELDS, "quality")) for feed in network.feeds},
+        "pools": {pool.name: pool_entry(pool) for pool in network.pools},
+        "products": {
+            item.name: _entry(item, layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS)
+            for item in network.products
+        },
+        "arcs": [
+            {"from": arc.source, "to": arc.target} | _entry(arc, layout.ARC_FIELDS) for arc in network.arcs
+        ],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if np.ndim(value):
+        return [_plain(item) for item in value]
+    return float(value) if math.isfinite(value) else None
+
+
+def _entry(item: object, fields: Sequence[str]) -> dict[str, Any]:
+    entry: dict[str, Any] = {}
+    for field in fields:
+        value = getattr(item, field)
+        if field in _BY_NAME:
+            entry |= {field: {name: _plain(part) for name, part in value.items()}} if value else {}
+        elif np.ndim(value) or value != absent_value(field):
+            entry[field] = _plain(value)
+    return entry
+
+
+def _quality_entry(quality: Quality) -> dict[str, Any]:
+    names = {rule: name for name, rule in layout.RULES.items()}
+    if type(quality.rule) not in names:
+        raise NetworkError(
+            f"The rule of {quality.name} is Python code, which a file cannot hold. Use FormulaIndex."
+        )
+    entry = {"name": quality.name, "unit": quality.unit, "rule": names[type(quality.rule)]} | vars(
+        quality.rule
+    )
+    return {key: value for key, value in entry.items() if value not in (None, "")}

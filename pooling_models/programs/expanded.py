@@ -1,0 +1,232 @@
+"""A network unrolled in time: one graph in which stock is an arc to the same tank a period later."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pooling_models.network.data import Limit, Network
+from pooling_models.network.limits import amount_limits
+from pooling_models.programs.specifications import Specifications
+from pooling_models.terms import Terms, mixture_limits
+from solver_plugin.arrays import Indices, Mask, Vector
+
+_TYPICAL_FLOW = 100.0  # flows are scaled to this, which puts HiGHS's tolerances well inside the plan's
+_TYPICAL_GAIN = 10.0
+_CAPACITY_SWEEPS = 6
+
+
+class Placement(NamedTuple):
+    """Where a limit on amounts, or on a pool's share, stands in the linear part."""
+
+    limit: Limit
+    is_row: bool
+    position: int
+
+
+class Expanded:
+    """Nodes are the mixers period by period, then the ingredients, then one sink. All arrays are scaled.
+
+    Arcs are the network's period by period, then the stocks, then the opening stocks. Each limit in `elastic`
+    may be missed, and the gain is then minus the sum of the relative misses, not the profit. Its miss is one
+    more arc, from the sink to the sink.
+    """
+
+    def __init__(self, network: Network, elastic: Collection[Limit] = ()) -> None:
+        self.network, self.terms = network, Terms(network)
+        self.periods, self.width = len(network.periods), len(network.mixers)
+        self.mixer_count = self.periods * self.width
+        self.sink = self.mixer_count + len(self.terms.values)
+        self.flow_count = self.periods * len(network.arcs)
+        self.is_pool: Mask = np.zeros(self.sink + 1, dtype=bool)
+        self.is_pool[: self.mixer_count] = np.arange(self.mixer_count) % self.width < len(network.pools)
+        limits = list(amount_limits(network))
+        sizes = [limit.value for limit in limits if limit.value > 0]
+        self.volume_unit = float(np.quantile(sizes, 0.4, method="lower")) / _TYPICAL_FLOW if sizes else 1.0
+        self._lay_arcs()
+        self._lay_rows(limits, elastic)
+        self.money_unit = self.volume_unit * (np.abs(self.gain).max() or 1.0) / _TYPICAL_GAIN
+        if elastic:
+            self.money_unit = 1 / (_TYPICAL_FLOW * _TYPICAL_GAIN)
+        self.gain *= self.volume_unit / self.money_unit
+        self._find_capacities()
+        self._scale_terms()
+        self.specifications = Specifications(self, elastic)
+
+    def plan_flows(self, flows: Vector) -> Vector:
+        """[period, arc], in the planner's units."""
+        return (flows[: self.flow_count] * self.volume_unit).reshape(self.periods, -1)
+
+    def scaled_flows(self, flows: Vector) -> Vector:
+        """The inverse of `plan_flows`: the stocks follow from the balances."""
+        scaled = self.lower.copy()
+        scaled[: self.flow_count] = flows.ravel() / self.volume_unit
+        known = np.ones(scaled.size, dtype=bool)
+        known[self._stocks] = False
+        surplus = self.inflows(scaled * known) - self.outflows(scaled * known)
+        scaled[self._stocks] = np.maximum(np.cumsum(surplus[self.tail[self._stocks]], axis=0), 0)
+        return scaled
+
+    def admits(self, flows: Vector, slip: float = 1e-6) -> bool:
+        """Whether the flows meet the volume balances and the limits on amounts."""
+        values = np.append(flows, self.rows @ flows)
+        lower, upper = np.append(self.lower, self.row_lower), np.append(self.upper, self.row_upper)
+        return bool(
+            np.all(np.abs(values - np.clip(values, lower, upper)) <= slip * (1 + 1e-3 * np.abs(values)))
+        )
+
+    def inflows(self, flows: Vector) -> Vector:
+        return np.asarray(np.bincount(self.head, flows, self.sink + 1), dtype=float)
+
+    def outflows(self, flows: Vector) -> Vector:
+        return np.asarray(np.bincount(self.tail, flows, self.sink + 1), dtype=float)
+
+    def _lay_arcs(self) -> None:
+        network, table = self.network, self.network.table
+        period, tanks = np.arange(self.periods), list(network.tanks.values())
+        self._nodes = {
+            mixer.name: period * self.width + number for number, mixer in enumerate(network.mixers)
+        }
+        for number, feed in enumerate(network.feeds):
+            self._nodes[feed.name] = self.mixer_count + period * len(network.feeds) + number
+        node_gain = np.zeros(self.sink + 1)
+        for product in network.products:
+            node_gain[self._nodes[product.name]] = product.price
+        for feed in network.feeds:
+            node_gain[self._nodes[feed.name]] = -network.by_period(feed.cost)
+        sources = np.array([self._nodes[arc.source] for arc in network.arcs]).T
+        targets = np.array([self._nodes[arc.target] for arc in network.arcs]).T
+        holders = np.array([self._nodes[name] for name in network.tanks], dtype=np.int64)
+        holders = holders.reshape(len(tanks), self.periods).T
+        successors = np.where(holders + self.width < self.mixer_count, holders + self.width, self.sink)
+        stock_gain = -table(tanks, "holding_cost")
+        stock_gain[-1] += table(tanks, "closing_value")[-1]
+        opening = table(tanks, "opening_stock")[0] / self.volume_unit
+        filled = np.flatnonzero(opening)
+        self.tail: Indices = np.concatenate(
+            [sources.ravel(), holders.ravel(), self.sink - len(tanks) + filled]
+        )
+        self.head: Indices = np.concatenate([targets.ravel(), successors.ravel(), holders[0, filled]])
+        flow_gain = node_gain[sources] + node_gain[targets] - table(network.arcs, "cost")
+        self.gain: Vector = np.concatenate([flow_gain.ravel(), stock_gain.ravel(), np.zeros(filled.size)])
+        self.lower: Vector = np.concatenate([np.zeros(sources.size + holders.size), opening[filled]])
+        self.upper: Vector = np.where(self.lower > 0, self.lower, np.inf)
+        self._stocks = self.flow_count + np.arange(holders.size).reshape(holders.shape)
+        self._arc_number = {arc.name: number for number, arc in enumerate(network.arcs)}
+        self._leaving: dict[str, list[int]] = {name: [] for name in self._nodes}
+        self._entering: dict[str, list[int]] = {name: [] for name in self._nodes}
+        for number, arc in enumerate(network.arcs):
+            self._leaving[arc.source].append(number)
+            self._entering[arc.target].append(number)
+
+    def _arcs_under(self, limit: Limit) -> list[int]:
+        """The arcs whose flows add up to the limited amount."""
+        if limit.kind.endswith("stock"):
+            return [self._stocks[limit.period, list(self.network.tanks).index(limit.where)]]
+        if limit.kind.endswith("flow"):
+            numbers = [self._arc_number[limit.where]]
+        else:
+            entering = limit.kind.endswith("demand") or limit.kind.startswith("share")
+            numbers = (self._entering if entering else self._leaving)[limit.where]
+        return [limit.period * len(self.network.arcs) + number for number in numbers]
+
+    def _lay_rows(self, limits: Sequence[Limit], elastic: Collection[Limit]) -> None:
+        self.placements: list[Placement] = []
+        shares = [
+            pair[1]
+            for pool in self.network.pools
+            for pair in mixture_limits(self.network, "share", pool.name)
+        ]
+        entries: list[tuple[int, int, float]] = []
+        sides: list[tuple[float, float]] = []
+        miss_gains: list[float] = []
+        for limit in [*limits, *shares]:
+            arcs, side = self._arcs_under(limit), limit.value / self.volume_unit
+            weights, size = [1.0] * len(arcs), max(side, 0.01 * _TYPICAL_FLOW)
+            if limit.item:
+                source = self._nodes[limit.item][limit.period]
+                weights, side = [(self.tail[arc] == source) - limit.value for arc in arcs], 0.0
+                size = max(limit.value, 0.01) * _TYPICAL_FLOW
+            elif limit.kind.endswith(("flow", "stock")) and limit not in elastic:
+                ends, tighter = (self.lower, max) if limit.is_lower else (self.upper, min)
+                ends[arcs[0]] = tighter(ends[arcs[0]], side)
+                self.placements.append(Placement(limit, False, arcs[0]))
+                continue
+            if limit in elastic:
+                arcs.append(self.tail.size + len(miss_gains))
+                weights.append(1.0 if limit.is_lower else -1.0)
+                miss_gains.append(-1 / (size * self.volume_unit))
+            self.placements.append(Placement(limit, True, len(sides)))
+            entries += [(len(sides), arc, weight) for arc, weight in zip(arcs, weights, strict=True)]
+            sides.append((side, np.inf) if limit.is_lower else (-np.inf, side))
+        if elastic:
+            misses = np.ones(len(miss_gains), dtype=np.int64)
+            self.gain = np.concatenate([0 * self.gain, miss_gains])
+            self.tail, self.head = (np.append(ends, self.sink * misses) for ends in (self.tail, self.head))
+            self.lower, self.upper = np.append(self.lower, 0 * misses), np.append(self.upper, np.inf * misses)
+        balance = len(sides) + np.cumsum(self.is_pool) - 1
+        for nodes, sign in ((self.head, 1.0), (self.tail, -1.0)):
+            entries += [
+                (balance[nodes[arc]], arc, sign) for arc in np.flatnonzero(self.is_pool[nodes]).tolist()
+            ]
+        sides += [(0.0, 0.0)] * int(self.is_pool.sum())
+        rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
+        self.rows = sparse.coo_array(
+            (values, (rows.astype(int), columns.astype(int))), (len(sides), self.tail.size)
+        )
+        self.row_lower, self.row_upper = np.array(sides, dtype=float).reshape(-1, 2).T
+
+    def _find_capacities(self) -> None:
+        """What the limits imply for each arc (`capacity`) and for each mixer's content."""
+        drawn, content = np.full(self.sink + 1, np.inf), np.full(self.sink + 1, np.inf)
+        self.least_content = self.inflows(self.lower)
+        missable = set(self.rows.row[self.tail[self.rows.col] == self.sink].tolist())
+        for limit, is_row, index in self.placements:
+            if is_row and not limit.item and not limit.kind.endswith(("flow", "stock")):
+                node, value = self._nodes[limit.where][limit.period], limit.value / self.volume_unit
+                if limit.is_lower:
+                    self.least_content[node] = max(self.least_content[node], value)
+                elif index not in missable:
+                    (content if limit.kind == "max_demand" else drawn)[node] = value
+        self.least_content = np.maximum(self.least_content, self.outflows(self.lower))
+        capacity = self.upper.copy()
+        is_flow = np.arange(capacity.size) < self.flow_count
+        capacity[is_flow] = np.minimum(capacity, drawn[self.tail])[is_flow]
+        for _ in range(_CAPACITY_SWEEPS + self.periods * bool(self.network.tanks)):
+            sent = np.minimum(drawn, self.outflows(np.where(is_flow, capacity, 0)))
+            sent += self.outflows(np.where(is_flow, 0, capacity))
+            content = np.minimum(content, np.where(self.is_pool, sent, np.inf))
+            content[: self.mixer_count] = np.minimum(content, self.inflows(capacity))[: self.mixer_count]
+            capacity = np.minimum(capacity, np.minimum(content[self.tail], content[self.head]))
+        self.capacity, self.most_content = (
+            np.maximum(capacity, self.lower),
+            np.maximum(content, self.least_content),
+        )
+        finite = np.concatenate([self.capacity[np.isfinite(self.capacity)], self.least_content])
+        # A size for steps and big-M rows, where there is no capacity or only a token one such as 1e9.
+        self.reach: Vector = np.where(
+            np.isfinite(self.capacity), self.capacity, 10 * finite.max(initial=_TYPICAL_FLOW)
+        )
+        self.reach = np.maximum(
+            np.minimum(self.reach, 1e4 * _TYPICAL_FLOW), 2 * self.lower * (self.reach > self.lower)
+        )
+
+    def _scale_terms(self) -> None:
+        """Keep the terms that limits depend on, each scaled to a range of 1 around 0."""
+        terms = self.terms
+        self.kept_terms = np.flatnonzero(terms.tracked.any(axis=0))
+        values = terms.values[:, self.kept_terms]
+        least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+        self.term_centre = np.nan_to_num((least + most) / 2)
+        self.term_range = np.where(most > least, most - least, np.maximum(np.abs(self.term_centre), 1e-6))
+        shape = (self.sink + 1, self.kept_terms.size)
+        self.values, self.tracked = np.zeros(shape), np.zeros(shape, dtype=bool)  # [node, term]
+        self.values[self.mixer_count : self.sink] = np.nan_to_num(
+            (values - self.term_centre) / self.term_range
+        )
+        self.tracked[: self.mixer_count] = np.tile(terms.tracked[:, self.kept_terms], (self.periods, 1))
+        self.low, self.high = self.values.copy(), self.values.copy()
+        for scaled, ends in ((self.low, terms.low), (self.high, terms.high)):
+            ends = ends[:, :, self.kept_terms].reshape(self.mixer_count, shape[1])
+            scaled[: self.mixer_count] = (ends - self.term_centre) / self.term_range

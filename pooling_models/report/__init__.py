@@ -1,0 +1,1 @@
+"""A plan as tables, a summary and a page."""
