@@ -228,9 +228,7 @@ def _check_rule_values(network: Network, quality: Quality, ingredients: Ingredie
         raise _fault(place, f"the blending rule of {name} is not defined at its value.", period)
     if not isinstance(rule, IndexRule):
         return
-    for entry in (
-        np.flatnonzero(ingredients.values[rule.density] <= 0).tolist() if rule.density else ().tolist()
-    ):
+    for entry in np.flatnonzero(ingredients.values[rule.density] <= 0).tolist() if rule.density else ():
         place, period = _ingredient_place(network, entry, str(rule.density))
         raise _fault(place, f"{rule.density} must be above 0, since {name} blends by mass.", period)
     reach = list(ingredients.span(quality)) if known.any() else []
