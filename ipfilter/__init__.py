@@ -13,6 +13,7 @@ _EXPORTS = {
     "solver_plugin": solver_plugin.__all__,
     "plant_io": ["InputError", "TableFormat"],
     "initialization": ["initialize", "multistart", "open_executor", "solve_scenarios"],
+    "pooling_models": ["plan_blend"],
     "datarec_models": ["reconcile", "reconcile_model"],
 }
 _HOMES = {name: package for package, names in _EXPORTS.items() for name in names}
