@@ -7,7 +7,7 @@ direction is followed at its own pace.
 
 import numpy as np
 
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Indices, Vector
 
 FLOOR = 0.01  # of the worst eigenvalue: the least curvature that any direction is left with
 _STIFF = 3.0  # times the worst eigenvalue expected
@@ -20,17 +20,28 @@ def reflection(matrix: Vector, floor: float, expected: float) -> tuple[Vector, f
     pivoting. The eigenvalues are then Ritz values in the space that is left, which is far smaller, and free
     of the barrier terms that would swamp them.
     """
-    from scipy.linalg import eigh, lapack, solve_triangular
+    from scipy.linalg import eigh
 
-    factor, order, rank, _ = lapack.dpstrf(matrix, tol=_STIFF * expected)
-    soft, coupling = order[rank:] - 1, factor[:rank, rank:]
+    if matrix.diagonal().max() > _STIFF * expected:
+        soft, schur, metric = _eliminate_stiff(matrix, _STIFF * expected)
+    else:
+        soft, schur, metric = np.arange(len(matrix)), matrix, None
     if not soft.size:
         return np.zeros((len(matrix), 0)), 0.0
+    values, vectors = eigh(schur, metric, lower=False, subset_by_value=(-np.inf, floor), check_finite=False)
+    worst = -float(values.min(initial=0.0))
+    gains = np.maximum(-values, max(floor, FLOOR * worst)) - values
+    addition = np.zeros((len(matrix), values.size))
+    addition[soft] = (vectors if metric is None else metric @ vectors) * np.sqrt(gains)
+    return addition, worst
+
+
+def _eliminate_stiff(matrix: Vector, least: float) -> tuple[Indices, Vector, Vector]:
+    """The variables whose pivots are below `least`; the matrix in them, and the squared length of a step."""
+    from scipy.linalg import lapack, solve_triangular
+
+    factor, order, rank, _ = lapack.dpstrf(matrix, tol=least)
+    soft, coupling = order[rank:] - 1, factor[:rank, rank:]
     schur = matrix[np.minimum.outer(soft, soft), np.maximum.outer(soft, soft)] - coupling.T @ coupling
     following = solve_triangular(factor[:rank, :rank], coupling, check_finite=False)
-    metric = np.eye(soft.size) + following.T @ following
-    values, vectors = eigh(schur, metric, subset_by_value=(-np.inf, floor), check_finite=False)
-    worst = -float(values.min(initial=0.0))
-    addition = np.zeros((len(matrix), values.size))
-    addition[soft] = metric @ vectors * np.sqrt(np.maximum(-values, max(floor, FLOOR * worst)) - values)
-    return addition, worst
+    return soft, schur, np.eye(soft.size) + following.T @ following

@@ -6,6 +6,7 @@ from solver_plugin.linalg.nullspace.basis import TORN, Incidence, defining_rows,
 from solver_plugin.linalg.nullspace.dense import cholesky
 from solver_plugin.linalg.nullspace.factorization import NullSpaceFactorization
 from solver_plugin.linalg.nullspace.layout import Layout, Lifetimes
+from solver_plugin.linalg.nullspace.reflection import reflection
 from solver_plugin.linalg.nullspace.stages import narrowed, rough_stages
 from solver_plugin.linalg.protocol import Inertia
 
@@ -125,3 +126,42 @@ def test_cholesky_agrees_with_numpy_and_reports_the_failing_pivot(threads):
     factor = np.asfortranarray(matrix)
     assert cholesky(factor, threads) == 300
     assert factor[300, 300] == pytest.approx(-7)
+
+
+def test_reflection_turns_the_negative_eigenvalues_round_and_leaves_the_others():
+    vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+    matrix = vectors * [-4.0, -1.0, -1e-6, 0.5, 2.0, 9.0] @ vectors.T
+    addition, worst = reflection(np.triu(matrix), 0.0, np.inf)
+    assert worst == pytest.approx(4)
+    assert np.linalg.eigvalsh(matrix + addition @ addition.T) == pytest.approx([0.04, 0.5, 1, 2, 4, 9])
+
+
+def test_reflection_sees_small_negative_curvature_beside_huge_barrier_terms():
+    matrix = np.array([[1e18, 1e8, 1e8], [1e8, 0.01, 0.02], [1e8, 0.02, 0.01]])
+    assert reflection(matrix, 0.0, 1.0)[1] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize(
+    ("periods", "qualities", "tanks"), [(4, 6, 4), (100, 30, 8)], ids=["whole", "staged"]
+)
+def test_a_reflected_step_meets_the_rows_and_descends(System, periods, qualities, tanks):
+    system = System.plant(periods, qualities, tanks, curvature=8.0)
+    solver, n = system.solver("null-space"), system.diagonal.size
+    assert solver.factorize(0.0, 0.0) is Inertia.INDEFINITE
+    for _ in range(2):
+        assert solver.factorize_reflected() > 0
+        gradient = system.right_side()
+        gradient[n:] = 0.0
+        step = solver.solve(-gradient)[:n]
+        assert solver.residual < 1e-10
+        assert abs(system.jacobian @ step).max() < 1e-10
+        assert gradient[:n] @ step < 0
+    system.diagonal += 1e3
+    assert 0 < system.load(solver).factorize_reflected() < 100
+    assert solver.factorize_reflected() == 0
+    assert system.error(solver) < 1e-10
+
+
+def test_with_torn_rows_or_on_the_general_path_nothing_is_reflected(System):
+    assert System.plant(3, recycle=True).solver("null-space").factorize_reflected() is None
+    assert System.plant(3).solver("ldl").factorize_reflected() is None
