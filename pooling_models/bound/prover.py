@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pooling_models.bound.origins import OriginRelaxation
 from pooling_models.bound.relaxation import PqRelaxation, range_relaxation
+from pooling_models.bound.site import SiteRelaxation
 from pooling_models.bound.tree import Tree
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.linear import LinearSolver, Program
@@ -14,6 +16,9 @@ from solver_plugin.arrays import Mask, Vector
 GAP_TOLERANCE = 1e-6  # relative: a plan this near its bound is proved optimal
 _SIMPLEX_ENTRIES = 100_000  # on larger relaxations the interior-point method is several times faster
 _ALL_SPECIFICATIONS = 1500
+_QUICK_PRODUCTS = 10_000
+_MOST_SITE_AMOUNTS = 200_000
+_SMALL_PROGRESS = 1e-4
 _TREE_PRODUCTS = 1500  # larger trees do not move the bound within minutes
 _NODE_WORK = 15_000  # nodes times products, for each round of the search
 _MOST_NODES = 20_000
@@ -61,27 +66,33 @@ class Prover:
         return self._solve(range_relaxation(self.expanded), self.deadline)
 
     def by_origins(self, binding: Mask | None, deadline: float) -> Vector | None:
-        """The pq relaxation. A large one starts with the `binding` specifications, and adds broken ones."""
-        relaxation, flows = PqRelaxation(self.expanded), None
-        if not relaxation.usable:
-            return None
+        """The pq relaxation; on a long horizon, the cheaper site relaxation before it or in its place."""
+        expanded, relaxation, flows = self.expanded, PqRelaxation(self.expanded), None
         rows = np.ones(relaxation.specifications.node.size, dtype=bool)
-        if rows.size > _ALL_SPECIFICATIONS:
-            rows = ~rows if binding is None else binding[~self.expanded.specifications.curved]
-        while time.time() < deadline:
-            assembly = relaxation.balances(np.flatnonzero(rows))
-            relaxation.add_envelopes(assembly, relaxation.root, at_root=True)
-            if (x := self._solve(assembly.program(), deadline)) is None:
-                break
-            flows = x[: self.expanded.tail.size]
+        if many := rows.size > _ALL_SPECIFICATIONS:
+            rows = ~rows if binding is None else binding[~expanded.specifications.curved]
+        large = relaxation.size > _QUICK_PRODUCTS and expanded.periods > 1
+        if large and (site := SiteRelaxation(expanded)).size <= _MOST_SITE_AMOUNTS:
+            flows = self._solve_lazily(site, rows, deadline)
+        if not relaxation.usable or (large and many) or self.infeasible:
+            return flows
+        if (tighter := self._solve_lazily(relaxation, rows, deadline)) is None:
+            return flows
+        small = relaxation.exact and 0 < relaxation.size <= _TREE_PRODUCTS and rows.all()
+        if small and not expanded.specifications.curved.any():
+            self._tree = Tree(relaxation, self.bound, self.deadline)
+        return tighter
+
+    def _solve_lazily(self, relaxation: OriginRelaxation, rows: Mask, deadline: float) -> Vector | None:
+        """Start with these specifications, and add those that the solution breaks while that pays."""
+        flows, last = None, np.inf
+        while (x := self._solve(relaxation.program(np.flatnonzero(rows)), deadline)) is not None:
+            flows, gain = x[: self.expanded.tail.size], self.expanded.gain @ x[: self.expanded.tail.size]
             if rows.all() or not np.any(added := relaxation.broken(x) & ~rows):
                 break
-            rows |= added
-        else:
-            self.cut_short = True
-        small = relaxation.exact and 0 < relaxation.size <= _TREE_PRODUCTS and rows.all()
-        if flows is not None and small and not self.expanded.specifications.curved.any():
-            self._tree = Tree(relaxation, self.bound, self.deadline)
+            if last - gain < _SMALL_PROGRESS * abs(gain):
+                break
+            rows, last = rows | added, gain
         return flows
 
     def by_branching(self, incumbent: float, effort: float = 1.0) -> Vector | None:

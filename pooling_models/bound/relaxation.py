@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pooling_models.bound.origins import OriginRelaxation
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.linear import Assembly, Program, matching_pairs
 from pooling_models.programs.linearized import add_flows
-from solver_plugin.arrays import Indices, Mask, Vector
+from solver_plugin.arrays import Indices, Vector
 
 _MOST_PRODUCTS = 25_000  # above this HiGHS needs minutes, so each feed's periods are merged into one origin
 
@@ -36,7 +37,7 @@ class Box(NamedTuple):
     upper: Vector
 
 
-class PqRelaxation:
+class PqRelaxation(OriginRelaxation):
     """The pq relaxation (Tawarmalani and Sahinidis, 2002) in its multi-commodity form, on the expanded graph.
 
     A carrier is a pool or an arc out of one. Its amount of an origin is the product of its volume and the
@@ -46,30 +47,18 @@ class PqRelaxation:
     """
 
     def __init__(self, expanded: Expanded) -> None:
-        self.expanded, self.specifications = expanded, expanded.specifications.linear_rows()
-        ingredients = np.arange(expanded.mixer_count, expanded.sink)
-        # Ingredients with equal terms are one origin.
-        origins = np.unique(expanded.values[ingredients], axis=0, return_inverse=True)[1].ravel()
-        self.exact = self._find_origins(ingredients, origins) <= _MOST_PRODUCTS
-        if not self.exact:
-            feeds, position = len(expanded.network.feeds), np.arange(ingredients.size)
-            dated = feeds * expanded.periods
-            self._find_origins(
-                ingredients, np.where(position < dated, position % feeds, position - dated + feeds)
-            )
-        self.usable = self.size <= 2 * _MOST_PRODUCTS
+        super().__init__(expanded)
+        self.exact = self._find_origins(merge_periods=False) <= _MOST_PRODUCTS
+        self.usable = self.exact or self._find_origins(merge_periods=True) <= _MOST_PRODUCTS
         if self.usable:
             self._index_products()
 
-    def _find_origins(self, ingredients: Indices, origins: Indices) -> int:
+    def _find_origins(self, merge_periods: bool) -> int:
         """Find which origins can be in which pool, and return the number of products that makes."""
-        expanded, count = self.expanded, int(origins.max()) + 1
-        self._origin = np.full(expanded.sink + 1, -1)
-        self._origin[ingredients] = origins
-        self._low = np.full((count, expanded.values.shape[1]), np.inf)
-        self._high = -self._low
-        np.minimum.at(self._low, origins, expanded.values[ingredients])
-        np.maximum.at(self._high, origins, expanded.values[ingredients])
+        self._name_origins(merge_periods)
+        expanded, count = self.expanded, self._origin_count
+        ingredients = np.flatnonzero(self._origin >= 0)
+        origins = self._origin[ingredients]
         into_pool = expanded.is_pool[expanded.head] & (expanded.capacity > 0)
         ends = (expanded.head[into_pool], expanded.tail[into_pool])
         step = sparse.csr_array((np.ones(into_pool.sum(), dtype=bool), ends), (expanded.sink + 1,) * 2)
@@ -80,7 +69,7 @@ class PqRelaxation:
         while True:
             grown = present + step @ present
             self.size = int(carriers @ np.diff(grown.indptr))
-            if grown.nnz == present.nnz or self.size > 2 * _MOST_PRODUCTS:
+            if grown.nnz == present.nnz or self.size > _MOST_PRODUCTS:
                 break
             present = grown
         nodes, held = present.nonzero()
@@ -110,18 +99,10 @@ class PqRelaxation:
             np.concatenate([expanded.capacity, expanded.most_content[self._pools], cells]),
         )
 
-    def _specification_entries(self, rows: Indices) -> tuple[Indices, Indices, Vector]:
-        row, entry = matching_pairs(self.specifications.node[rows], self._entry_node)
-        excess = self.specifications.least_excess(self._low, self._high, rows[row], self._entry_origin[entry])
-        return row, self._entry_column[entry], excess
-
-    def broken(self, x: Vector) -> Mask:
-        """Which specifications a solution breaks."""
-        broken = np.zeros(self.specifications.node.size, dtype=bool)
-        for rows in np.array_split(np.arange(broken.size), 1 + broken.size // 2000):
-            row, columns, excess = self._specification_entries(rows)
-            broken[rows] = np.bincount(row, excess * x[columns], rows.size) > 1e-6
-        return broken
+    def program(self, specifications: Indices) -> Program:
+        assembly = self.balances(specifications)
+        self.add_envelopes(assembly, self.root, at_root=True)
+        return assembly.program()
 
     def balances(self, specifications: Indices) -> Assembly:
         """Everything but the envelopes."""
@@ -145,15 +126,14 @@ class PqRelaxation:
         sent, received = assembly.rows(cell_count, 0.0, 0.0), assembly.rows(cell_count, 0.0, 0.0)
         assembly.put(sent[self._cell], self.amount, np.where(self._on_arc, 1.0, -1.0))
         assembly.put(received[self._cell[~self._on_arc]], self.amount[~self._on_arc], -1.0)
-        count = len(self._low)
+        count = self._origin_count
         cell, entry = matching_pairs(
             self._cell_node.astype(np.int64) * count + self._cell_origin,
             self._entry_node * count + self._entry_origin,
         )
         assembly.put(received[cell], self._entry_column[entry], 1.0)
 
-        row, columns, excess = self._specification_entries(specifications)
-        assembly.put(assembly.rows(specifications.size, -np.inf, 0.0)[row], columns, excess)
+        self._add_specifications(assembly, specifications)
         return assembly
 
     def add_envelopes(self, assembly: Assembly, box: Box, at_root: bool) -> None:
