@@ -147,7 +147,7 @@ class Attempt:
     def _newton_system(self, problem: EqualityProblem) -> NewtonSystem:
         setting = self._setting
         solver = setting.stopwatch.timed("ordering", setting.workspace.solver)(problem, self._options)
-        solver = setting.stopwatch.watching(solver, set_matrix="assembly", factorize="factorization", solve="solves")
+        solver = setting.stopwatch.watching(solver, set_matrix="assembly", factorize="factorization", factorize_reflected="factorization", solve="solves")
         if self.exact:
             return NewtonSystem(problem, solver, self._supervisor.check_limits)
         history = self._options.limited_memory_max_history

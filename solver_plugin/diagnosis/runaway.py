@@ -9,6 +9,7 @@ from solver_plugin.ipm.iterate import Iterate, moved_point
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.linalg.protocol import Inertia
 from solver_plugin.problem import Problem
+from solver_plugin.wrappers.scaling import row_maxima
 
 PROJECTIONS = 40
 FEASIBLE = 1e-9  # of a row's terms: far out, only a relative violation means anything
@@ -45,10 +46,13 @@ def _towards_feasibility(newton: NewtonSystem, iterate: Iterate) -> Iterate | No
     """The Newton step on the constraints that changes the variables least, relative to their sizes."""
     point, solver = iterate.point, newton.solver
     sizes = np.minimum(np.maximum(1.0, np.abs(point.x)), point.gaps.min(axis=0))
-    solver.set_matrix(np.zeros_like(newton.hessian), iterate.jacobian, np.clip(sizes, 1e-50, 1e100) ** -2.0)
+    pattern = newton.problem.jacobian_pattern
+    relative = iterate.jacobian * sizes[pattern.columns]
+    row_sizes = np.maximum(row_maxima(pattern, relative), np.finfo(float).tiny)
+    solver.set_matrix(np.zeros_like(newton.hessian), relative / row_sizes[pattern.rows()], np.ones_like(sizes))
     if not any(solver.factorize(0.0, shift) is Inertia.CORRECT for shift in (0.0, 1e-8)):
         return None
-    step = solver.solve(np.concatenate([np.zeros_like(point.x), -point.constraints]))[: point.x.size]
+    step = sizes * solver.solve(np.append(np.zeros_like(sizes), -point.constraints / row_sizes))[: sizes.size]
     size = fraction_to_boundary(point.gaps, iterate.z, step, np.zeros_like(iterate.z), 0.99)[0]
     moved = Iterate(newton.problem, moved_point(newton.problem, point.x, point.gaps, step, size), iterate.y, iterate.z)
     return moved if moved.point.defined() and moved.defined() else None

@@ -16,6 +16,7 @@ VIOLATION_POWER = 1.1  # s_theta
 STEP_SAFETY = 0.05  # gamma_alpha
 SMALL_VIOLATION = 1e-4  # theta_min, of the first violation
 LARGE_VIOLATION = 1e4  # theta_max, of the first violation
+RELATIVE_CEILING = 0.1  # of the sum of the terms in the rows; by measurement
 MERIT_JUMP = 1e5  # Ipopt's obj_max_inc: no gain in feasibility is worth this factor
 MERIT_ROUND_OFF = 10 * sys.float_info.epsilon  # section 3.10
 
@@ -49,8 +50,7 @@ class Filter:
 
     def within_ceiling(self, violation: float, iterate: Iterate) -> bool:
         """Equation 21, with a ceiling that rises with the rows' terms, or no curve could be followed far."""
-        relative = self._ceiling > 1.0 and violation <= T.rel * iterate.violation_noise / ROUND_OFF
-        return relative or violation <= self._large_violation
+        return violation <= max(self._large_violation, RELATIVE_CEILING * iterate.violation_noise / ROUND_OFF)
 
 
 class Reference:

@@ -56,10 +56,13 @@ class NewtonSystem:
         """Find shifts that give the matrix the right inertia; False if there are none."""
         self._mu = mu
         self.load(iterate)
-        if self._shift_grew:  # the last matrix needed about that shift, and this one is much like it
-            least_shift = max(least_shift, DECAY * self._last_shift)
         degenerate = self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % RECHECK_INTERVAL != 0
         degenerate |= self._lacks_interior(iterate)
+        if not (least_shift or degenerate) and T.refl and (size := self._factorize_reflected()) is not None:
+            self.shift, self.dual_shift, self._shift_grew, self._singular_streak = T.rs * size, 0.0, False, 0
+            return True
+        if self._shift_grew:  # the last matrix needed about that shift, and this one is much like it
+            least_shift = max(least_shift, DECAY * self._last_shift)
         found = self._correct_inertia(least_shift, self._usual_dual_shift() if degenerate else 0.0)
         self._singular_streak = self._singular_streak + 1 if self.dual_shift else 0
         return found
@@ -72,7 +75,7 @@ class NewtonSystem:
         """
         size, before = norms(iterate.y)[1], self._multiplier_size
         self._multiplier_size = size
-        if iterate.primal_error > NEARLY_FEASIBLE or not iterate.bound_count:
+        if iterate.primal_error > T.near or not iterate.bound_count:
             self._growth_steps = 0
         elif size > MULTIPLIER_GROWTH * before:
             self._growth_steps += 1
@@ -127,6 +130,13 @@ class NewtonSystem:
                 raise ArithmeticError("no shift gives the Newton matrix the right inertia")
             solution = self.solve(right_side)
         return solution
+
+    def _factorize_reflected(self) -> float | None:
+        return self.solver.factorize_reflected()
+
+    def forget(self) -> None:
+        """After a jump to another point, the shifts that were needed before say nothing."""
+        self._last_shift, self._shift_grew, self._growth_steps = 0.0, False, 0
 
     def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
         return self.solver.factorize(shift, dual_shift)

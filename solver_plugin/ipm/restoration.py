@@ -120,6 +120,7 @@ class Restoration:
 
     def _resume(self, point: Point) -> Iterate:
         """The bound multipliers move as if the whole phase had been one Newton step."""
+        self._outer.forget()
         stuck, step = self._stuck, point.x - self._stuck.point.x
         z_step = (self._mu - stuck.z * np.array([step, -step])) / stuck.point.gaps - stuck.z
         size = fraction_to_boundary(stuck.point.gaps, stuck.z, step, z_step, boundary_fraction(self._mu))[1]
