@@ -7,15 +7,20 @@ from contextlib import nullcontext
 import numpy as np
 
 from solver_plugin.arrays import Vector
-from solver_plugin.diagnosis.advice import describe_limit, describe_undefined_start
-from solver_plugin.diagnosis.infeasibility import describe_crossed_limits
 from solver_plugin.control.attempt import Setting
 from solver_plugin.control.campaign import Campaign
 from solver_plugin.control.log import Log
-from solver_plugin.control.results import result_at, result_of_finding, result_of_iterate, result_without_freedom
+from solver_plugin.control.results import (
+    result_at,
+    result_of_finding,
+    result_of_iterate,
+    result_without_freedom,
+)
 from solver_plugin.control.stopwatch import Stopwatch
 from solver_plugin.control.supervisor import Callback, Stop, Supervisor
 from solver_plugin.control.workspace import Workspace
+from solver_plugin.diagnosis.advice import describe_limit, describe_undefined_start
+from solver_plugin.diagnosis.infeasibility import describe_crossed_limits
 from solver_plugin.linalg.threads import limit_threads
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
@@ -41,14 +46,16 @@ def solve(
 ) -> Result:
     """Find a local optimum, or say why none was found.
 
-    `multipliers` are used with the option warm_start_init_point, and `scaling` with user-scaling. `log` gets a
-    line at a time. `callback` gets each iteration with its x, and stops the solve by returning False. A
-    `workspace` keeps orderings between solves. Seconds count from `started`, a value of time.perf_counter().
+    `multipliers` are used with the option warm_start_init_point, and `scaling` with user-scaling. `log`
+    gets a line at a time. `callback` gets each iteration with its x, and stops the solve by returning False.
+    A `workspace` keeps orderings between solves. Seconds count from `started`, a time.perf_counter().
     """
     options = options or Options()
     started = time.perf_counter() if started is None else started
     supervisor, stopwatch = Supervisor(options, Log(log, options), callback, started), Stopwatch()
-    evaluations = dict.fromkeys(("objective", "constraints", "gradient", "jacobian", "hessian"), "derivatives")
+    evaluations = dict.fromkeys(
+        ("objective", "constraints", "gradient", "jacobian", "hessian"), "derivatives"
+    )
     model = stopwatch.watching(problem, **evaluations)
     setting = Setting(model, options, scaling, supervisor, workspace or Workspace(), stopwatch)
     _drop_distant_limits(model, options)

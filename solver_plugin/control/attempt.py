@@ -1,14 +1,13 @@
 """One strategy, run from its start to its ending."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver_plugin.arrays import Mask, Vector
+from solver_plugin.arrays import Vector
 from solver_plugin.control.stopwatch import Stopwatch
 from solver_plugin.control.strategies import Strategy
-from solver_plugin.control.supervisor import Stop, Supervisor
+from solver_plugin.control.supervisor import Supervisor
 from solver_plugin.control.workspace import Workspace
 from solver_plugin.ipm.barrier import AdaptiveBarrier, MonotoneBarrier
 from solver_plugin.ipm.convergence import Convergence
@@ -24,11 +23,10 @@ from solver_plugin.ipm.restoration import Restoration
 from solver_plugin.ipm.start import constant_bound_multipliers, pushed_inside, with_least_squares_multipliers
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
-from solver_plugin.result import Multipliers, Status
+from solver_plugin.result import Multipliers
 from solver_plugin.wrappers.scaling import Scaling, choose_scaling
 from solver_plugin.wrappers.standard_form import LARGEST_RELAXED_SIZE, StandardForm
 from solver_plugin.wrappers.subproblem import Subproblem
-from solver_plugin.tune import T
 
 MOST_ESCAPES = 5
 ESCAPE_MU = 1e-5
@@ -54,7 +52,9 @@ def pushes(options: Options, warm: bool) -> tuple[float, float]:
 
 
 class Attempt:
-    def __init__(self, setting: Setting, strategy: Strategy, problem: Subproblem, x: Vector, nearby: Vector) -> None:
+    def __init__(
+        self, setting: Setting, strategy: Strategy, problem: Subproblem, x: Vector, nearby: Vector
+    ) -> None:
         self.strategy, self._setting, self._x = strategy, setting, x
         self._supervisor, options = setting.supervisor, setting.options
         self._options = options if strategy.scaled else replace(options, nlp_scaling_method="none")
@@ -76,7 +76,10 @@ class Attempt:
             return Outcome(Ending.NO_STEP, start)
         outcome = self._iterate_from(start, self._options.mu_init, patience, self.strategy.feasibility_first)
         for _ in range(MOST_ESCAPES if self.exact else 0):
-            if outcome.ending not in SOLVED or (lower := self._past_saddle(outcome.iterate, patience)) is None:
+            if (
+                outcome.ending not in SOLVED
+                or (lower := self._past_saddle(outcome.iterate, patience)) is None
+            ):
                 break
             outcome = lower
         return outcome
@@ -99,11 +102,20 @@ class Attempt:
         start = Iterate(form, point, np.zeros_like(point.constraints), z)
         return with_least_squares_multipliers(start, self.newton) if start.defined() else start
 
-    def _iterate_from(self, start: Iterate, mu: float, patience: float, restore_first: bool = False) -> Outcome:
+    def _iterate_from(
+        self, start: Iterate, mu: float, patience: float, restore_first: bool = False
+    ) -> Outcome:
         options = self._options
         convergence = Convergence(self.newton, self.form.units, options, patience, self._mind_feasibility)
         filter_ = Filter(start.point.violation, 1.0 if self.strategy.cautious else LARGE_VIOLATION)
-        restoration = Restoration(self.newton, filter_, self._newton_system, self._report_restoration, options, self.strategy.least_squares)
+        restoration = Restoration(
+            self.newton,
+            filter_,
+            self._newton_system,
+            self._report_restoration,
+            options,
+            self.strategy.least_squares,
+        )
         if restore_first and start.primal_error > options.acceptable_tol:
             restored = restoration(start, mu, to_feasibility=True)
             if isinstance(restored, Outcome):
@@ -147,7 +159,13 @@ class Attempt:
     def _newton_system(self, problem: EqualityProblem) -> NewtonSystem:
         setting = self._setting
         solver = setting.stopwatch.timed("ordering", setting.workspace.solver)(problem, self._options)
-        solver = setting.stopwatch.watching(solver, set_matrix="assembly", factorize="factorization", factorize_reflected="factorization", solve="solves")
+        solver = setting.stopwatch.watching(
+            solver,
+            set_matrix="assembly",
+            factorize="factorization",
+            factorize_reflected="factorization",
+            solve="solves",
+        )
         if self.exact:
             return NewtonSystem(problem, solver, self._supervisor.check_limits)
         history = self._options.limited_memory_max_history

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
-from solver_plugin.diagnosis.infeasibility import Conflict, find_conflict
-from solver_plugin.diagnosis.runaway import confirm_runaway
-from solver_plugin.diagnosis.wording import listed
 from solver_plugin.control.attempt import SOLVED, Attempt, Setting, pushes
 from solver_plugin.control.redundancy import dependent_equations, row_misses
 from solver_plugin.control.starting_point import defined_point, nearby_point, off_flat_spots, scattered
 from solver_plugin.control.strategies import FEASIBILITY_FIRST, Strategy, strategies
 from solver_plugin.control.supervisor import Stop
+from solver_plugin.diagnosis.infeasibility import Conflict, find_conflict
+from solver_plugin.diagnosis.runaway import confirm_runaway
+from solver_plugin.diagnosis.wording import listed
 from solver_plugin.ipm.convergence import UNSCALED_ALLOWANCE
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.loop import Ending
@@ -96,7 +96,9 @@ class Campaign:
         missed = self._missed_rows(finding)
         if not missed.any():
             return finding
-        self._log.note(f"Rows that were set aside are not met, so all are brought back: {self._names(missed)}.")
+        self._log.note(
+            f"Rows that were set aside are not met, so all are brought back: {self._names(missed)}."
+        )
         self.set_aside = np.zeros_like(missed)
         return self._attempt(strategy, start, more_to_come)
 
@@ -107,13 +109,21 @@ class Campaign:
         nearby = self._nearby if start is self.start else nearby_point(self.whole, start)
         attempt = Attempt(self._setting, strategy, problem, start, nearby)
         multipliers = None if self.findings else self._multipliers
-        ending, iterate = attempt.run(multipliers, PATIENCE if more_to_come else math.inf, more_to_come and not self._seen_feasible())
+        ending, iterate = attempt.run(
+            multipliers, PATIENCE if more_to_come else math.inf, more_to_come and not self._seen_feasible()
+        )
         if ending in SOLVED:
-            return Finding(Status.OPTIMAL if ending is Ending.OPTIMAL else Status.ACCEPTABLE, ending, attempt, iterate)
+            return Finding(
+                Status.OPTIMAL if ending is Ending.OPTIMAL else Status.ACCEPTABLE, ending, attempt, iterate
+            )
         if ending is Ending.INFEASIBLE and attempt.witness is None:
             return Finding(Status.INFEASIBLE, ending, attempt, iterate, find_conflict(attempt.form, iterate))
         feasible_somewhere = attempt.witness is not None or self._seen_feasible()
-        if ending is Ending.DIVERGING and feasible_somewhere and (far := confirm_runaway(attempt.newton, iterate)):
+        if (
+            ending is Ending.DIVERGING
+            and feasible_somewhere
+            and (far := confirm_runaway(attempt.newton, iterate))
+        ):
             return Finding(Status.UNBOUNDED, ending, attempt, far)
         return Finding(Status.FAILED, ending, attempt, iterate)
 
@@ -122,7 +132,11 @@ class Campaign:
             return self.start
         if strategy.start == "best":
             best = min(self.findings, key=Finding.shortfall)
-            x = best.attempt.form.unscaled(best.iterate.point.x) if best.shortfall()[0] < math.inf else self._nearby
+            x = (
+                best.attempt.form.unscaled(best.iterate.point.x)
+                if best.shortfall()[0] < math.inf
+                else self._nearby
+            )
         else:
             draws = np.random.default_rng(len(self.findings)).uniform(-1.0, 1.0, self.start.size)
             x = scattered(self.whole, self.start, strategy.radius, draws)
@@ -132,14 +146,18 @@ class Campaign:
     def _inside(self, x: Vector, warm: bool) -> Vector:
         x = np.nan_to_num(x, nan=0.0, posinf=0.0, neginf=0.0)
         whole = self.whole
-        return pushed_inside(x, whole.variable_lower, whole.variable_upper, *pushes(self._setting.options, warm))
+        return pushed_inside(
+            x, whole.variable_lower, whole.variable_upper, *pushes(self._setting.options, warm)
+        )
 
     def _set_dependent_rows_aside(self) -> None:
         if self._setting.options.dependent_rows == "set-aside":
             find = self._setting.stopwatch.timed("dependent rows", dependent_equations)
             self.set_aside = find(self.whole, self._nearby)
         if self.set_aside.any() and self._log.detailed:
-            self._log.note(f"Set aside {self.set_aside.sum()} dependent equations: {self._names(self.set_aside)}.")
+            self._log.note(
+                f"Set aside {self.set_aside.sum()} dependent equations: {self._names(self.set_aside)}."
+            )
 
     def _missed_rows(self, finding: Finding) -> Mask:
         """The rows set aside that fail where the attempt took the model to be met."""
@@ -158,7 +176,9 @@ class Campaign:
 
     def _infeasible(self) -> list[Finding]:
         """A model is called infeasible only if no attempt has seen a feasible point."""
-        return [] if self._seen_feasible() else [one for one in self.findings if one.status is Status.INFEASIBLE]
+        return (
+            [] if self._seen_feasible() else [one for one in self.findings if one.status is Status.INFEASIBLE]
+        )
 
     def _most_telling(self) -> Finding:
         if infeasible := self._infeasible():

@@ -35,10 +35,16 @@ class FinalLinearization:
     ) -> tuple[Vector, Vector]:
         self._factorize()
         if not self._usable:
-            raise SolverInputError("The optimality conditions are singular here, so they have no sensitivity.")
+            raise SolverInputError(
+                "The optimality conditions are singular here, so they have no sensitivity."
+            )
         form, scaling, inner = self._form, self._form.scaling, self._form.inner
-        variable_changes = np.zeros((2, stationarity.size)) if variable_limits is None else np.array(variable_limits)
-        row_changes = np.zeros((2, constraints.size)) if constraint_limits is None else np.array(constraint_limits)
+        variable_changes = (
+            np.zeros((2, stationarity.size)) if variable_limits is None else np.array(variable_limits)
+        )
+        row_changes = (
+            np.zeros((2, constraints.size)) if constraint_limits is None else np.array(constraint_limits)
+        )
         step = variable_changes[0].astype(float)
         step[inner.variables] = 0.0
         if step.any():
@@ -64,7 +70,9 @@ class FinalLinearization:
         duals = self._form.model_multipliers(self._iterate.y, self._iterate.z).duals
         hessian, jacobian = model.hessian_pattern, model.jacobian_pattern
         stationarity = stationarity.astype(float)
-        add_symmetric_product(hessian.row_starts, hessian.columns, model.hessian(x, 1.0, -duals), step, stationarity)
+        add_symmetric_product(
+            hessian.row_starts, hessian.columns, model.hessian(x, 1.0, -duals), step, stationarity
+        )
         products = model.jacobian(x) * step[jacobian.columns]
         return stationarity, constraints + np.bincount(jacobian.rows(), products, jacobian.row_count)
 

@@ -48,7 +48,10 @@ class Log:
         self.note("")
         for label, count in (
             ("Number of nonzeros in constraint Jacobian", problem.jacobian_pattern.columns.size),
-            ("Number of nonzeros in Lagrangian Hessian", problem.hessian_pattern.columns.size if self._exact else 0),
+            (
+                "Number of nonzeros in Lagrangian Hessian",
+                problem.hessian_pattern.columns.size if self._exact else 0,
+            ),
             ("Total number of variables", np.sum(~fixed)),
             ("Number of variables with bounds", np.sum(bounded & ~fixed)),
             ("Total number of equality constraints", np.sum(equations)),
@@ -75,13 +78,20 @@ class Log:
         if self._write is None:
             return
         values = result.constraint_values
-        violation = np.fmax(problem.constraint_lower - values, values - problem.constraint_upper).max(initial=0)
+        violation = np.fmax(problem.constraint_lower - values, values - problem.constraint_upper).max(
+            initial=0
+        )
         lines = ["", f"Number of Iterations....: {result.iterations}", ""]
         lines.append(f"Objective...............: {result.objective:24.16e}")
         if result.history:
             lines.append(f"Dual infeasibility......: {result.history[-1].dual_infeasibility:24.16e}")
         lines.append(f"Constraint violation....: {violation:24.16e}")
-        lines += ["", f"Total seconds in ipfilter = {result.seconds:.3f}", "", f"EXIT: {EXITS[result.status]}"]
+        lines += [
+            "",
+            f"Total seconds in ipfilter = {result.seconds:.3f}",
+            "",
+            f"EXIT: {EXITS[result.status]}",
+        ]
         if result.status is not Status.OPTIMAL or result.dependent_rows:
             lines.append(result.message)
         for line in lines:

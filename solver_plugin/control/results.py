@@ -3,14 +3,14 @@
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
-from solver_plugin.diagnosis.advice import describe_failure
-from solver_plugin.diagnosis.infeasibility import describe_conflict
-from solver_plugin.diagnosis.runaway import describe_runaway
-from solver_plugin.diagnosis.wording import listed
 from solver_plugin.control.attempt import Setting
 from solver_plugin.control.campaign import Finding
 from solver_plugin.control.linearization import FinalLinearization
 from solver_plugin.control.redundancy import row_misses
+from solver_plugin.diagnosis.advice import describe_failure
+from solver_plugin.diagnosis.infeasibility import describe_conflict
+from solver_plugin.diagnosis.runaway import describe_runaway
+from solver_plugin.diagnosis.wording import listed
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
@@ -41,10 +41,14 @@ def result_of_finding(setting: Setting, finding: Finding, set_aside: Mask) -> Re
     if finding.status.solved:
         message = "Optimal solution found."
         if finding.status is Status.ACCEPTABLE:
-            message = "Solved to the acceptable level. The point meets acceptable_tol, but tol was out of reach."
+            message = (
+                "Solved to the acceptable level. The point meets acceptable_tol, but tol was out of reach."
+            )
         result = result_of_iterate(attempt.form, iterate, finding.status, message)
         if attempt.exact:
-            result.linearization = FinalLinearization(attempt.form, iterate, attempt.newton.solver, setting.workspace)
+            result.linearization = FinalLinearization(
+                attempt.form, iterate, attempt.newton.solver, setting.workspace
+            )
         rows = np.flatnonzero(set_aside)
         result.dependent_rows = tuple(rows.tolist())
         if rows.size:
@@ -74,7 +78,9 @@ def result_without_freedom(model: Problem, options: Options) -> Result:
     elif missed.size:
         names = listed(missed, lambda i: f"{model.constraint_name(i)} (missed by {misses[i]:.6g})")
         result.status = Status.INFEASIBLE
-        result.message = f"Infeasible, and that is proved. Every variable is fixed, at values that break {names}."
+        result.message = (
+            f"Infeasible, and that is proved. Every variable is fixed, at values that break {names}."
+        )
     else:
         _price_fixed_variables(model, result, -1.0 if model.maximize else 1.0)
     return result

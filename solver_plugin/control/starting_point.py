@@ -1,6 +1,5 @@
 """A start inside the bounds at which the model and its derivatives are defined."""
 
-import functools
 import math
 
 import numpy as np
@@ -17,7 +16,7 @@ GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 def scattered(problem: Subproblem, x: Vector, radius: float, draws: Vector) -> Vector:
-    """Move each variable by its draw in (-1, 1) times the radius, but no more than most of the way to a bound."""
+    """Move each variable by its draw in (-1, 1) times the radius, stopping short of its bounds."""
     reach = radius * np.maximum(1.0, np.abs(x))
     room = np.where(draws > 0, problem.variable_upper - x, x - problem.variable_lower)
     return pushed_inside(

@@ -34,7 +34,9 @@ class Supervisor:
         self._processor_started = time.process_time()
         self._interrupted = False
 
-    def record(self, form: StandardForm, step: Step, mu: float, shift: float, outer: Point | None = None) -> None:
+    def record(
+        self, form: StandardForm, step: Step, mu: float, shift: float, outer: Point | None = None
+    ) -> None:
         """Book a step. In restoration, `outer` is its point in the problem itself."""
         point = outer or step.iterate.point
         self.last = form, point, None if outer else step.iterate
@@ -80,7 +82,7 @@ class Supervisor:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Hold Ctrl-C until the next check, so that no factorization is cut short. A second one is not held."""
+        """Hold the first Ctrl-C until the next check, so that no factorization is cut short."""
         if (
             threading.current_thread() is not threading.main_thread()
             or signal.getsignal(signal.SIGINT) is not signal.default_int_handler

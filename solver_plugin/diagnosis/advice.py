@@ -36,7 +36,7 @@ def describe_failure(model: Problem, x: Vector, misses: Vector, reason: str, opt
     missed = np.argsort(-misses, kind="stable")[: int((misses > options.constr_viol_tol).sum())]
     if missed.size:
         names = listed(missed, lambda i: f"{model.constraint_name(i)} (by {misses[i]:.3g})")
-        return f"{opening} The last point misses {names}. Start nearer to meeting them, or check their units."
+        return f"{opening} The last point misses {names}. Start nearer to them, or check their units."
     return (
         f"{opening} The last point is feasible, but not shown to be optimal. Look for a kink (abs, min, max, "
         "a square root at zero) or poorly scaled units there, or try another start or a larger tol."

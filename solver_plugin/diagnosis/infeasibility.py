@@ -35,7 +35,7 @@ def find_conflict(form: StandardForm, iterate: Iterate) -> Conflict:
     # At the least violation, w'g(x) can only be lowered by crossing the bounds that `slopes` points at.
     entry_weights = weights[pattern.rows()]
     products = np.where(entry_weights != 0.0, model.jacobian(x) * entry_weights, 0.0)
-    slopes = np.bincount(pattern.columns, products, x.size)
+    slopes = np.bincount(pattern.columns, products, x.size).astype(float)
     terms = np.bincount(pattern.columns, np.abs(products), x.size)
     slopes[np.abs(slopes) <= CANCELLED * terms] = 0.0
     bounds = np.where(slopes > 0.0, model.variable_lower, model.variable_upper)
@@ -45,7 +45,9 @@ def find_conflict(form: StandardForm, iterate: Iterate) -> Conflict:
     rows = rows[np.lexsort((-np.abs(weights[rows]), -np.round(misses[rows], 7)))]
     variables = np.flatnonzero(pressed)
     variables = variables[np.argsort(-np.abs(slopes[variables]), kind="stable")]
-    proved = bool(model.linear_rows[rows].all()) and _is_certificate(model, x, values, weights, slopes, bounds)
+    proved = bool(model.linear_rows[rows].all()) and _is_certificate(
+        model, x, values, weights, slopes, bounds
+    )
     return Conflict(rows, variables[slopes[variables] > 0], variables[slopes[variables] < 0], misses, proved)
 
 
@@ -67,13 +69,17 @@ def describe_conflict(model: Problem, conflict: Conflict) -> str:
         return model.constraint_name(index) + (f" (missed by {miss:.6g})" if telling else "")
 
     bounds = [
-        listed(conflict.lower_bounds, lambda j: f"{model.variable_name(j)} >= {model.variable_lower[j]:.10g}"),
-        listed(conflict.upper_bounds, lambda j: f"{model.variable_name(j)} <= {model.variable_upper[j]:.10g}"),
+        listed(
+            conflict.lower_bounds, lambda j: f"{model.variable_name(j)} >= {model.variable_lower[j]:.10g}"
+        ),
+        listed(
+            conflict.upper_bounds, lambda j: f"{model.variable_name(j)} <= {model.variable_upper[j]:.10g}"
+        ),
     ]
     within = f", within the bounds {', '.join(filter(None, bounds))}" if any(bounds) else ""
     facts = f"These constraints cannot be met together - {listed(conflict.rows, row)}{within}."
     if conflict.proved:
-        return f"Infeasible, and that is proved, since the conflict is linear. {facts} Correct or relax one of them."
+        return f"Infeasible, and that is proved, as the conflict is linear. {facts} Correct one of them."
     return (
         f"Locally infeasible, which is no proof. {facts} "
         "Correct or relax one of them; if they are right, start from another point."
@@ -89,7 +95,9 @@ def describe_crossed_limits(model: Problem) -> str:
     ):
         crossed = np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf))
         if crossed.size:
-            texts = {int(i): f"{name(int(i))} (lower {lower[i]:.10g}, upper {upper[i]:.10g})" for i in crossed}
+            texts = {
+                int(i): f"{name(int(i))} (lower {lower[i]:.10g}, upper {upper[i]:.10g})" for i in crossed
+            }
             faults.append(listed(crossed, texts.__getitem__))
     if not faults:
         return ""

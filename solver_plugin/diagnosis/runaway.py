@@ -49,12 +49,16 @@ def _towards_feasibility(newton: NewtonSystem, iterate: Iterate) -> Iterate | No
     pattern = newton.problem.jacobian_pattern
     relative = iterate.jacobian * sizes[pattern.columns]
     row_sizes = np.maximum(row_maxima(pattern, relative), np.finfo(float).tiny)
-    solver.set_matrix(np.zeros_like(newton.hessian), relative / row_sizes[pattern.rows()], np.ones_like(sizes))
+    solver.set_matrix(
+        np.zeros_like(newton.hessian), relative / row_sizes[pattern.rows()], np.ones_like(sizes)
+    )
     if not any(solver.factorize(0.0, shift) is Inertia.CORRECT for shift in (0.0, 1e-8)):
         return None
     step = sizes * solver.solve(np.append(np.zeros_like(sizes), -point.constraints / row_sizes))[: sizes.size]
     size = fraction_to_boundary(point.gaps, iterate.z, step, np.zeros_like(iterate.z), 0.99)[0]
-    moved = Iterate(newton.problem, moved_point(newton.problem, point.x, point.gaps, step, size), iterate.y, iterate.z)
+    moved = Iterate(
+        newton.problem, moved_point(newton.problem, point.x, point.gaps, step, size), iterate.y, iterate.z
+    )
     return moved if moved.point.defined() and moved.defined() else None
 
 

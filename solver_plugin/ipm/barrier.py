@@ -106,7 +106,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         return True
 
     def _probe(self, iterate: Iterate, affine: Direction) -> float:
-        """mu = sigma * mean, with sigma the cube of the share of complementarity that the affine step leaves."""
+        """The mean complementarity, times the cube of the share of it that the affine step leaves."""
         sizes = affine.primal_limit, affine.dual_limit
         left = complementarity_after(iterate.point.gaps, iterate.z, affine.x, affine.z, *sizes)
         share = left / iterate.total_product

@@ -145,7 +145,14 @@ def complementarity_after(
 
 @lean_kernel
 def centrality_correction(
-    gaps: Vector, z: Vector, step: Vector, z_step: Vector, primal: float, dual: float, level: float, out: Vector
+    gaps: Vector,
+    z: Vector,
+    step: Vector,
+    z_step: Vector,
+    primal: float,
+    dual: float,
+    level: float,
+    out: Vector,
 ) -> None:
     """Add what brings each product after a step of these sizes into a band around `level`."""
     for side in range(2):

@@ -15,12 +15,11 @@ from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.protocol import Units
 from solver_plugin.ipm.residual_kernels import ROUND_OFF, add_symmetric_product, beyond_round_off, norms
 from solver_plugin.options.declarations import Options
-from solver_plugin.tune import T
 
 # The unscaled, relative errors may be this many times the tolerance: 1e-6 at the default.
 UNSCALED_ALLOWANCE = 100.0
-# Round-off excuses no more than this of the largest term of the Lagrangian's gradient.
-EXCUSABLE_STATIONARITY = 1e-4
+# Of the largest term of the Lagrangian's gradient: neither round-off nor a small violation excuses more.
+EXCUSABLE = 1e-4
 # The first-order gain from doubling one variable may be this many times the tolerance, of the objective.
 ELASTICITY_ALLOWANCE = 1e5
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
@@ -33,7 +32,9 @@ ROUGHLY_FEASIBLE = 1e-4
 class Convergence:
     """Reviews each iterate of one run."""
 
-    def __init__(self, newton: NewtonSystem, units: Units, options: Options, patience: float, mind_feasibility: bool) -> None:
+    def __init__(
+        self, newton: NewtonSystem, units: Units, options: Options, patience: float, mind_feasibility: bool
+    ) -> None:
         """With `mind_feasibility`, a run that gets far out before it has been feasible ends there."""
         self.acceptable: Iterate | None = None  # the best one so far
         self.witness: Iterate | None = None  # a feasible iterate, near enough for that to be no round-off
@@ -88,8 +89,17 @@ class Convergence:
             return math.inf, math.inf
         x, unscale = iterate.point.x, units.variables / units.objective
         residual = np.abs(iterate.stationarity)
-        size = max(1.0, norms(iterate.gradient * unscale)[1], norms((iterate.lagrangian - iterate.gradient) * unscale)[1])
-        excused = np.minimum(self._stationarity_round_off(iterate), EXCUSABLE_STATIONARITY * size / unscale)
+        size = max(
+            1.0,
+            norms(iterate.gradient * unscale)[1],
+            norms((iterate.lagrangian - iterate.gradient) * unscale)[1],
+        )
+        if (
+            iterate.violation_worth()
+            > max(EXCUSABLE, options.acceptable_tol, options.tol) * size * units.objective
+        ):
+            return math.inf, math.inf
+        excused = np.minimum(self._stationarity_round_off(iterate), EXCUSABLE * size / unscale)
         residual = np.maximum(residual - excused, 0.0)
         unscaled, product = residual * unscale, product / units.objective
         elasticity = norms(residual * x)[1] / max(units.objective, abs(iterate.point.objective))
@@ -132,7 +142,11 @@ class Convergence:
         limit = self._options.diverging_iterates_tol
         astray = self.witness is None and size > self._horizon and self._mind_feasibility
         plunging = iterate.point.objective / self._units.objective < -(limit**2)
-        growing = size >= self._size and (size > limit or plunging or astray) and iterate.dual_error > 0.1 * self._dual_error
+        growing = (
+            size >= self._size
+            and (size > limit or plunging or astray)
+            and iterate.dual_error > 0.1 * self._dual_error
+        )
         self._size, self._dual_error = size, iterate.dual_error
         self._diverging_steps = self._diverging_steps + 1 if growing else 0
         return self._diverging_steps >= DIVERGING_STEPS or size > limit**2
@@ -146,7 +160,10 @@ class Convergence:
             self._first_violation = 0.01 * point.violation
         if iterate.error() < 0.5 * self._least_error:
             self._least_error, self._idle_steps = iterate.error(), 0
-        if point.violation < 0.5 * self._least_violation and iterate.primal_error > self._options.acceptable_tol:
+        if (
+            point.violation < 0.5 * self._least_violation
+            and iterate.primal_error > self._options.acceptable_tol
+        ):
             self._least_violation, self._idle_steps = point.violation, 0
         level = iterate.primal_error <= ROUGHLY_FEASIBLE or point.violation <= self._first_violation
         if level and point.objective + MARKED_GAIN * abs(point.objective) < self._least_objective:

@@ -8,11 +8,10 @@ import numpy as np
 from solver_plugin.ipm.bound_kernels import centrality_correction, complementarity_after
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.tune import T
 
 # By measurement.
 KEPT_REACH = 0.7  # of the affine step size: a second-order direction that gets less far is dropped
-CENTRALITY_CORRECTORS = T.gond
+CENTRALITY_CORRECTORS = 3
 LONG_ENOUGH = 0.9
 # Colombo and Gondzio (Comput. Optim. Appl. 41, 2008): aim at a step size of 1.5 alpha + 0.1.
 AIM_FACTOR = 1.5
@@ -50,7 +49,9 @@ def centred(iterate: Iterate, newton: NewtonSystem, direction: Direction) -> Dir
         if not _longer(trial, best):
             break
         best = trial
-    return direction if best is direction else newton.direction(iterate, best.mu, best.fraction, best.correction)
+    return (
+        direction if best is direction else newton.direction(iterate, best.mu, best.fraction, best.correction)
+    )
 
 
 def _reach(direction: Direction) -> float:

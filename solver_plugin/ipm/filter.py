@@ -5,7 +5,6 @@ import sys
 
 from solver_plugin.ipm.iterate import Direction, Iterate, Point
 from solver_plugin.ipm.residual_kernels import ROUND_OFF
-from solver_plugin.tune import T
 
 # Section 2.4, with the values that Ipopt uses.
 VIOLATION_MARGIN = 1e-5  # gamma_theta

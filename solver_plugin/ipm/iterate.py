@@ -35,7 +35,9 @@ def moved_point(problem: EqualityProblem, x: Vector, gaps: Vector, step: Vector,
     new_x, new_gaps = np.empty_like(x), np.empty_like(gaps)
     barrier = move(x, gaps, step, size, problem.lower, problem.upper, new_x, new_gaps)
     if not math.isfinite(barrier):  # round-off put it outside the bounds, where nothing is evaluated
-        return Point(x, gaps, math.nan, np.full(problem.jacobian_pattern.row_count, math.nan), math.nan, barrier)
+        return Point(
+            x, gaps, math.nan, np.full(problem.jacobian_pattern.row_count, math.nan), math.nan, barrier
+        )
     constraints = problem.constraints(new_x)
     return Point(new_x, new_gaps, problem.objective(new_x), constraints, norms(constraints)[0], barrier)
 
@@ -80,7 +82,9 @@ class Iterate:
         self.dual_total, self.dual_error = norms(self.stationarity)
         self.primal_error = beyond_round_off(point.constraints, self.row_terms)
         self.violation_noise = ROUND_OFF * norms(self.row_terms)[0]
-        self.least_product, self.greatest_product, self.total_product, z_total = complementarity(point.gaps, z)
+        self.least_product, self.greatest_product, self.total_product, z_total = complementarity(
+            point.gaps, z
+        )
         self.bound_count = int(np.count_nonzero(z))
         mean_multiplier = (norms(y)[0] + z_total) / max(1, y.size + self.bound_count)
         self.dual_scale = max(1.0, mean_multiplier / LARGE_MULTIPLIER)
@@ -98,6 +102,10 @@ class Iterate:
 
     def product_error(self, mu: float) -> float:
         return max(self.greatest_product - mu, mu - self.least_product) if self.bound_count else 0.0
+
+    def violation_worth(self) -> float:
+        """The most that one row's violation changes the objective, to first order."""
+        return beyond_round_off(self.y * self.point.constraints, np.abs(self.y) * self.row_terms)
 
     def error(self, mu: float = 0.0) -> float:
         """The optimality error of the barrier problem (equation 5)."""

@@ -103,7 +103,7 @@ class LimitedMemorySystem(NewtonSystem):
 def _inverse(matrix: Vector) -> Vector:
     """Of a small symmetric matrix; zero, which leaves sigma I alone, if it has none."""
     try:
-        inverse = np.linalg.inv(matrix)
+        inverse: Vector = np.linalg.inv(matrix).astype(float)
     except np.linalg.LinAlgError:
         return np.zeros_like(matrix)
     return inverse if np.isfinite(inverse).all() else np.zeros_like(matrix)

@@ -10,7 +10,6 @@ from solver_plugin.ipm.iterate import Direction, Iterate, Point, Step, moved_poi
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.residual_kernels import norms, relative_step
 from solver_plugin.options.declarations import Options
-from solver_plugin.tune import T
 
 CORRECTION_PROGRESS = 0.99  # kappa_soc of section 2.4
 TINY_STEP = 10 * sys.float_info.epsilon  # section 3.9
@@ -73,7 +72,7 @@ class LineSearch:
         while trials == 0 or size > least:
             trials += 1
             trial = self._trial(iterate, direction, size)
-            if size == 1.0 and self._newton.shift and T.extend:
+            if size == 1.0 and self._newton.shift:
                 trial, size = self._extend(reference, trial)
             step = self._try(reference, trial, min(size, 1.0), iterate, direction, size)
             size = min(size, 1.0)
@@ -93,10 +92,18 @@ class LineSearch:
             gain = reference.merit - trial.merit(self._mu)
             if not (reference.for_objective(1.0) and gain > -LINEAR_GAIN * size * direction.slope):
                 break
-            if fraction_to_boundary(iterate.point.gaps, iterate.z, 2 * size * direction.x, direction.z, 0.9)[0] < 1:
+            if (
+                fraction_to_boundary(iterate.point.gaps, iterate.z, 2 * size * direction.x, direction.z, 0.9)[
+                    0
+                ]
+                < 1
+            ):
                 break
             longer = self._trial(iterate, direction, 2 * size)
-            if not (longer.merit(self._mu) < trial.merit(self._mu) and longer.violation <= self.filter.small_violation):
+            if not (
+                longer.merit(self._mu) < trial.merit(self._mu)
+                and longer.violation <= self.filter.small_violation
+            ):
                 break
             trial, size = longer, 2 * size
         return trial, size
@@ -107,7 +114,9 @@ class LineSearch:
         constraints, corrected_size = iterate.point.constraints, size
         for _ in range(self._options.max_soc if trial.defined() and trial.violation else 0):
             constraints = corrected_size * constraints + trial.constraints
-            direction = self._newton.direction(iterate, first.mu, first.fraction, first.correction, constraints)
+            direction = self._newton.direction(
+                iterate, first.mu, first.fraction, first.correction, constraints
+            )
             violation, corrected_size = trial.violation, direction.primal_limit
             trial = self._trial(iterate, direction, corrected_size)
             if step := self._try(reference, trial, size, iterate, direction, corrected_size):
@@ -135,7 +144,9 @@ class LineSearch:
         if self._soft_steps <= SOFT_STEPS:
             size = min(direction.primal_limit, direction.dual_limit)
             step = self._unchecked_step(iterate, direction._replace(dual_limit=size), size, "s")
-            if step and _total_error(step.iterate, self._mu) <= SOFT_PROGRESS * _total_error(iterate, self._mu):
+            if step and _total_error(step.iterate, self._mu) <= SOFT_PROGRESS * _total_error(
+                iterate, self._mu
+            ):
                 return step
         self._soft_steps = 0
         return None
@@ -177,7 +188,9 @@ class LineSearch:
     def _unchecked_step(self, iterate: Iterate, direction: Direction, size: float, kind: str) -> Step | None:
         return self._take(iterate, direction, self._trial(iterate, direction, size), size, kind)
 
-    def _take(self, iterate: Iterate, direction: Direction, trial: Point, size: float, kind: str) -> Step | None:
+    def _take(
+        self, iterate: Iterate, direction: Direction, trial: Point, size: float, kind: str
+    ) -> Step | None:
         """Complete the trial point to an iterate, unless a value or a derivative is undefined there."""
         if not trial.defined():
             return None

@@ -47,7 +47,7 @@ def interior_point(
     restore: Restore,
 ) -> Outcome:
     problem, step = newton.problem, Step(start)
-    while (outcome := review(step, barrier.mu, newton.shift)) is None:
+    while (outcome := review(step, barrier.mu, newton.modification)) is None:
         barrier.update(step)
         iterate = step.iterate
         if problem.follow_barrier(barrier.mu):

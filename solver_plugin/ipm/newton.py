@@ -7,18 +7,18 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.ipm.bound_kernels import complete_step, fraction_to_boundary, newton_right_side
+from solver_plugin.ipm.interior import MissingInterior
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.linalg.protocol import Inertia, KktSolver
-from solver_plugin.tune import T
 
 # Algorithm IC.
 FIRST_SHIFT = 1e-4
 LEAST_SHIFT = 1e-20
 GREATEST_SHIFT = 1e40
 FIRST_GROWTH = 100.0
-GROWTH = 8.0
+GROWTH = 4.0  # the paper has 8; a shift nearer to the least one gives longer steps
 DECAY = 1 / 3
 DUAL_SHIFT = 1e-8
 DUAL_SHIFT_POWER = 0.25
@@ -28,11 +28,6 @@ SINGULAR_RESIDUAL = 1e-5
 # After this many singular matrices in a row, the dual shift is applied without trying to do without.
 DEGENERATE_STREAK = 3
 RECHECK_INTERVAL = 10
-# The signs of a missing interior, by measurement on pooling models.
-NEARLY_FEASIBLE = 1e-4
-LARGE_MULTIPLIERS = T.dc  # times the objective's gradient
-MULTIPLIER_GROWTH = 2.0
-GROWTH_STEPS = 2
 
 
 class NewtonSystem:
@@ -42,6 +37,7 @@ class NewtonSystem:
         self.problem, self.solver = problem, solver
         self.shift = 0.0
         self.dual_shift = 0.0
+        self.modification = 0.0  # the size of what was added to the Hessian: the shift, or a reflection
         self.hessian = np.zeros(problem.hessian_pattern.columns.size)
         self.no_correction = np.zeros((2, problem.lower.size))
         self._check_limits = check_limits
@@ -49,38 +45,25 @@ class NewtonSystem:
         self._shift_grew = False
         self._singular_streak = 0
         self._mu = 1.0
-        self._easy = 0
-        self._multiplier_size, self._growth_steps = math.inf, 0
+        self._interior = MissingInterior()
 
     def factorize(self, iterate: Iterate, mu: float, least_shift: float = 0.0) -> bool:
         """Find shifts that give the matrix the right inertia; False if there are none."""
         self._mu = mu
         self.load(iterate)
-        degenerate = self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % RECHECK_INTERVAL != 0
-        degenerate |= self._lacks_interior(iterate)
-        if not (least_shift or degenerate) and T.refl and (size := self._factorize_reflected()) is not None:
-            self.shift, self.dual_shift, self._shift_grew, self._singular_streak = T.rs * size, 0.0, False, 0
+        degenerate = (
+            self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % RECHECK_INTERVAL != 0
+        )
+        dual_shift = self._usual_dual_shift() * max(float(degenerate), self._interior.share(iterate))
+        if not (least_shift or dual_shift) and (size := self._factorize_reflected()) is not None:
+            self.shift, self.dual_shift, self.modification = 0.0, 0.0, size
+            self._shift_grew, self._singular_streak = False, 0
             return True
         if self._shift_grew:  # the last matrix needed about that shift, and this one is much like it
             least_shift = max(least_shift, DECAY * self._last_shift)
-        found = self._correct_inertia(least_shift, self._usual_dual_shift() if degenerate else 0.0)
-        self._singular_streak = self._singular_streak + 1 if self.dual_shift else 0
+        found = self._correct_inertia(least_shift, dual_shift)
+        self._singular_streak = self._singular_streak + 1 if degenerate or self.dual_shift > dual_shift else 0
         return found
-
-    def _lacks_interior(self, iterate: Iterate) -> bool:
-        """Whether the multipliers are large, and got so by growing as feasibility was approached.
-
-        Where the constraints force a variable onto its bound (the flows of a product that is not made),
-        the barrier problem has no interior and they grow without limit. The dual shift holds them.
-        """
-        size, before = norms(iterate.y)[1], self._multiplier_size
-        self._multiplier_size = size
-        if iterate.primal_error > T.near or not iterate.bound_count:
-            self._growth_steps = 0
-        elif size > MULTIPLIER_GROWTH * before:
-            self._growth_steps += 1
-        large = size > LARGE_MULTIPLIERS * max(1.0, norms(iterate.gradient)[1])
-        return large and self._growth_steps >= GROWTH_STEPS
 
     def load(self, iterate: Iterate) -> None:
         self.hessian = self.problem.hessian(iterate.point.x, 1.0, iterate.y)
@@ -114,7 +97,7 @@ class NewtonSystem:
         return Direction(step, solution[count:], z_step, mu, correction, slope, primal, dual, fraction)
 
     def _accurate_solution(self, right_side: Vector) -> Vector:
-        """Where refinement fails, pivot more carefully, and then treat the matrix as singular (section 3.10)."""
+        """If refinement fails, pivot more carefully, then treat the matrix as singular (section 3.10)."""
         solution = self.solve(right_side)
         tried_as_singular = False
         while not self.solver.residual <= GOOD_RESIDUAL:
@@ -125,7 +108,10 @@ class NewtonSystem:
             else:
                 tried_as_singular = True
                 needs_primal = self.dual_shift or not self.problem.jacobian_pattern.row_count
-                shifts = self._next_shift(self.shift) if needs_primal else self.shift, self._usual_dual_shift()
+                shifts = (
+                    self._next_shift(self.shift) if needs_primal else self.shift,
+                    self._usual_dual_shift(),
+                )
             if not self._correct_inertia(*shifts):
                 raise ArithmeticError("no shift gives the Newton matrix the right inertia")
             solution = self.solve(right_side)
@@ -136,7 +122,7 @@ class NewtonSystem:
 
     def forget(self) -> None:
         """After a jump to another point, the shifts that were needed before say nothing."""
-        self._last_shift, self._shift_grew, self._growth_steps = 0.0, False, 0
+        self._last_shift, self._shift_grew, self._interior = 0.0, False, MissingInterior()
 
     def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
         return self.solver.factorize(shift, dual_shift)
@@ -156,16 +142,15 @@ class NewtonSystem:
             if shift > GREATEST_SHIFT:
                 self._last_shift = 0.0
                 return False
-        self.shift, self.dual_shift = shift, dual_shift
+        self.shift, self.dual_shift, self.modification = shift, dual_shift, shift
         if shift:
-            self._easy = self._easy + 1 if shift < self._last_shift else 0
             self._last_shift = shift
         return True
 
     def _next_shift(self, shift: float) -> float:
         if shift == 0.0:
-            return max(LEAST_SHIFT, DECAY ** (1 + T.fast * min(3, max(0, self._easy - 2))) * self._last_shift) if self._last_shift else FIRST_SHIFT
-        return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else T.growth)
+            return max(LEAST_SHIFT, DECAY * self._last_shift) if self._last_shift else FIRST_SHIFT
+        return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else GROWTH)
 
     def _usual_dual_shift(self) -> float:
         return DUAL_SHIFT * self._mu**DUAL_SHIFT_POWER if self.problem.jacobian_pattern.row_count else 0.0

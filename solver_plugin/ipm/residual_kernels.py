@@ -43,7 +43,9 @@ def row_products(
 
 
 @lean_kernel
-def add_symmetric_product(row_starts: Indices, columns: Indices, lower: Vector, x: Vector, out: Vector) -> None:
+def add_symmetric_product(
+    row_starts: Indices, columns: Indices, lower: Vector, x: Vector, out: Vector
+) -> None:
     """Add H x, for H given by its lower triangle."""
     for i in range(x.size):
         for entry in range(row_starts[i], row_starts[i + 1]):

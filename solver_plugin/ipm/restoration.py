@@ -14,10 +14,9 @@ from solver_plugin.ipm.loop import Ending, Outcome, interior_point
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms
-from solver_plugin.ipm.start import constant_bound_multipliers, with_least_squares_multipliers
+from solver_plugin.ipm.start import constant_bound_multipliers
 from solver_plugin.options.declarations import Options
 from solver_plugin.wrappers.restoration import PENALTY, RestorationProblem, elastic_variables
-from solver_plugin.tune import T
 
 REQUIRED_REDUCTION = 0.9  # kappa_resto
 LARGE_BOUND_MULTIPLIER = 1e3  # Ipopt's bound_mult_reset_threshold
@@ -55,7 +54,9 @@ class Restoration:
         ending, last = self._minimize_violation(stuck, mu)
         point = self._outer_point(last)
         if ending is not Ending.RESTORED:
-            reached = Iterate(self._outer.problem, point, last.y / PENALTY, last.z[:, : point.x.size] / PENALTY)
+            reached = Iterate(
+                self._outer.problem, point, last.y / PENALTY, last.z[:, : point.x.size] / PENALTY
+            )
             if reached.primal_error > NEARLY_FEASIBLE * self._options.tol:
                 return Outcome(ending if ending is Ending.INFEASIBLE else Ending.RESTORATION_FAILED, reached)
             lower = point.violation < REQUIRED_REDUCTION * stuck.point.violation
@@ -65,13 +66,19 @@ class Restoration:
         return Step(self._resume(point), "R", 1.0, 1.0, norms(point.x - stuck.point.x)[1], 1)
 
     def _minimize_violation(self, stuck: Iterate, outer_mu: float) -> Outcome:
-        problem = self._problem = self._problem or RestorationProblem(self._outer.problem, self._least_squares)
+        problem = self._problem = self._problem or RestorationProblem(
+            self._outer.problem, self._least_squares
+        )
         largest = norms(stuck.point.constraints)[1]
         mu = max(outer_mu, largest)
         problem.anchor(stuck.point.x, largest, mu)
-        start = self._with_best_elastics(stuck.point, np.zeros_like(stuck.y), np.minimum(stuck.z, PENALTY), mu)
+        start = self._with_best_elastics(
+            stuck.point, np.zeros_like(stuck.y), np.minimum(stuck.z, PENALTY), mu
+        )
         newton = self._newton_for(problem)
-        self._inner_search = LineSearch(newton, Filter(start.point.violation, VIOLATION_CEILING), self._options)
+        self._inner_search = LineSearch(
+            newton, Filter(start.point.violation, VIOLATION_CEILING), self._options
+        )
         barrier = MonotoneBarrier(mu, self._options.tol / 11)
         return interior_point(start, newton, barrier, self._inner_search, self._review, self._restart)
 
@@ -127,5 +134,4 @@ class Restoration:
         z = stuck.z + size * z_step
         if not z.max(initial=0.0) <= LARGE_BOUND_MULTIPLIER:
             z = constant_bound_multipliers(point, 1.0)
-        resumed = Iterate(self._outer.problem, point, np.zeros_like(stuck.y), z)
-        return with_least_squares_multipliers(resumed, self._outer) if T.resty else resumed
+        return Iterate(self._outer.problem, point, np.zeros_like(stuck.y), z)

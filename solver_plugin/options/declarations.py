@@ -65,7 +65,9 @@ class Options:
     )
     bound_mult_init_val: float = _positive(1.0, "First bound multipliers, when they are constant.")
     bound_mult_init_method: str = _option(
-        "constant", "First bound multipliers: a constant, or mu_init / slack.", choices=("constant", "mu-based")
+        "constant",
+        "First bound multipliers: a constant, or mu_init / slack.",
+        choices=("constant", "mu-based"),
     )
     warm_start_init_point: bool = _option(False, "Start from the given multipliers too.")
     warm_start_bound_push: float = _positive(1e-3, "bound_push for a warm start.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solver_plugin.arrays import Pattern, Vector
+from solver_plugin.arrays import Vector
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.wrappers.patterns import with_diagonal, with_row_tails
 
@@ -25,10 +25,14 @@ class RestorationProblem:
         self.lower = np.concatenate([inner.lower, np.zeros(2 * rows)])
         self.upper = np.concatenate([inner.upper, np.full(2 * rows, math.inf)])
         self.nonlinear_variables = np.arange(self.lower.size) < self.count
-        self.jacobian_pattern, self._jacobian_places = with_row_tails(inner.jacobian_pattern, np.full(rows, 2))
+        self.jacobian_pattern, self._jacobian_places = with_row_tails(
+            inner.jacobian_pattern, np.full(rows, 2)
+        )
         self._jacobian_template = np.ones(self.jacobian_pattern.columns.size)
         self._jacobian_template[self.jacobian_pattern.row_starts[1:] - 2] = -1.0
-        self.hessian_pattern, self._hessian_places = with_diagonal(inner.hessian_pattern.padded(self.lower.size))
+        self.hessian_pattern, self._hessian_places = with_diagonal(
+            inner.hessian_pattern.padded(self.lower.size)
+        )
         self._diagonal_places = self.hessian_pattern.row_starts[1:] - 1
         # The objective is slopes . v + curvatures . (v - centre)^2 / 2, for all the variables v.
         self._slopes, self._curvatures, self._centre = np.zeros((3, self.lower.size))

@@ -8,7 +8,6 @@ from solver_plugin.arrays import Pattern, Vector
 from solver_plugin.errors import SolverInputError
 from solver_plugin.options.declarations import Options
 from solver_plugin.wrappers.subproblem import Subproblem
-from solver_plugin.tune import T
 
 LEAST_FACTOR = 1e-8  # Ipopt's nlp_scaling_min_value
 SMALL_GRADIENT = 1e-2  # smaller gradients are scaled up to this, or the tolerance would pass any point
@@ -73,13 +72,17 @@ def _gradient_based(problem: Subproblem, x: Vector, nearby: Vector, greatest: fl
 def _checked(problem: Subproblem, given: Scaling) -> Scaling:
     model = problem.model
     if not (np.isfinite(given.objective) and given.objective > 0):
-        raise SolverInputError(f"The objective's scaling factor is {given.objective}: give a positive number.")
+        raise SolverInputError(
+            f"The objective's scaling factor is {given.objective}: give a positive number."
+        )
     for factors, name in ((given.variables, model.variable_name), (given.constraints, model.constraint_name)):
         for index in np.flatnonzero(~(np.isfinite(factors) & (factors > 0))):
             raise SolverInputError(
                 f"The scaling factor of {name(int(index))} is {factors[index]}: give a positive number."
             )
-    return Scaling(given.objective, _power_of_two(given.variables[problem.variables]), given.constraints[problem.rows])
+    return Scaling(
+        given.objective, _power_of_two(given.variables[problem.variables]), given.constraints[problem.rows]
+    )
 
 
 def _power_of_two(factors: Vector) -> Vector:

@@ -8,7 +8,6 @@ from solver_plugin.result import Multipliers
 from solver_plugin.wrappers.patterns import with_row_tails
 from solver_plugin.wrappers.scaling import Scaling
 from solver_plugin.wrappers.subproblem import Subproblem
-from solver_plugin.tune import T
 
 LARGEST_RELAXED_SIZE = 100.0  # the widening is relative to a limit up to this size: 1e-6 at most by default
 

@@ -20,8 +20,14 @@ class Subproblem:
     def __init__(self, model: Problem, variables: Mask, rows: Mask) -> None:
         self.model = model
         self.variables, self.rows = np.flatnonzero(variables), np.flatnonzero(rows)
-        self.variable_lower, self.variable_upper = model.variable_lower[variables], model.variable_upper[variables]
-        self.constraint_lower, self.constraint_upper = model.constraint_lower[rows], model.constraint_upper[rows]
+        self.variable_lower, self.variable_upper = (
+            model.variable_lower[variables],
+            model.variable_upper[variables],
+        )
+        self.constraint_lower, self.constraint_upper = (
+            model.constraint_lower[rows],
+            model.constraint_upper[rows],
+        )
         self._resting = model.variable_lower.copy()
         self._whole = self.variables.size == variables.size and self.rows.size == rows.size
         self._kept_variables, self.jacobian_pattern = variables, model.jacobian_pattern
