@@ -17,4 +17,9 @@ for name in sys.argv[1:] or [path.stem for path in sorted(FOLDER.glob("*.ipynb")
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as empty:
         NotebookClient(notebook, timeout=None, record_timing=False).execute(cwd=empty)
+    for cell in notebook.cells:
+        # Notices of this machine, such as the first compilation, are shown here and not stored.
+        for notice in [output for output in cell.get("outputs", []) if output.get("name") == "stderr"]:
+            print(f"{path.name}: {notice.text}", file=sys.stderr)
+            cell.outputs.remove(notice)
     nbformat.write(notebook, path)
