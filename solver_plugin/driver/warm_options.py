@@ -19,7 +19,8 @@ def _largest(values: Vector) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
-def _relative_change(problem: Problem, multipliers: Multipliers) -> float:
+@np.errstate(all="ignore")
+def relative_change(problem: Problem, multipliers: Multipliers) -> float:
     """How far the start and these multipliers are from the optimality conditions of the changed problem."""
     x = np.minimum(np.maximum(problem.start, problem.variable_lower), problem.variable_upper)
     pattern, gradient, values = problem.jacobian_pattern, problem.gradient(x), problem.constraints(x)
@@ -44,14 +45,20 @@ def _relative_change(problem: Problem, multipliers: Multipliers) -> float:
     return _largest(np.concatenate(changes))
 
 
-def warm_options(problem: Problem, multipliers: Multipliers) -> dict[str, Any]:
-    with np.errstate(all="ignore"):
-        push = float(np.fmin(_PUSH_PER_CHANGE * _relative_change(problem, multipliers), _MOST_PUSH))
-    push = max(push, _LEAST_PUSH)
+def _options(mu: float, push: float) -> dict[str, Any]:
     return {
         "warm_start_init_point": True,
-        "mu_init": push,
+        "mu_init": mu,
         "warm_start_bound_push": push,
         "warm_start_bound_frac": push,
         "warm_start_mult_bound_push": min(push, _MOST_MULTIPLIER_PUSH),
     }
+
+
+def from_solution(change: float) -> dict[str, Any]:
+    push = max(float(np.fmin(_PUSH_PER_CHANGE * change, _MOST_PUSH)), _LEAST_PUSH)
+    return _options(push, push)
+
+
+def from_central_path(mu: float) -> dict[str, Any]:
+    return _options(mu, _LEAST_PUSH)

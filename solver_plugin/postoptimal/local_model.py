@@ -9,7 +9,7 @@ from solver_plugin.problem import Problem
 from solver_plugin.result import Result
 
 # Tapia's indicator tends to 1 at an active limit, 0 at an inactive one, and 1/2 at one that is
-# touched with a zero multiplier (El-Bakry, Tapia and Zhang, SIAM Review 36, 1994).
+# touched with a zero multiplier.
 _INACTIVE_BELOW, _ACTIVE_ABOVE = 0.1, 0.9
 _LEAST_SLACK = 1e-11  # of max(1, |limit|): a smaller one is round-off
 

@@ -1,7 +1,7 @@
 """How a solution moves with a parameter, and for how long its active set lasts.
 
 Differentiating the optimality conditions with respect to a parameter p gives a linear system with the
-matrix of the last Newton step (Fiacco, 1976). Its solution is a derivative when the optimum is strict,
+matrix of the last Newton step. Its solution is a derivative when the optimum is strict,
 no limit is active with a zero multiplier, and the active limits can all follow the change.
 """
 

@@ -6,16 +6,15 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from solver_plugin.driver.restated import restate
+from solver_plugin.arrays import Vector
 from solver_plugin.driver.run import run
-from solver_plugin.driver.suffixes import starting_multipliers
-from solver_plugin.driver.warm_options import warm_options
+from solver_plugin.driver.trail import Trail
 from solver_plugin.options.settings import Settings
 from solver_plugin.pyomo_adapter.engine import Engine, Request
 from solver_plugin.pyomo_adapter.persistent.warm_start import WarmStart
 from solver_plugin.pyomo_adapter.persistent.written_model import WrittenModel
 from solver_plugin.pyomo_adapter.translation import Translation
-from solver_plugin.result import Result, Status
+from solver_plugin.result import Iteration, Result, Status
 from solver_plugin.solve import Workspace
 
 # Endings for which a start close to the wrong bounds may be to blame.
@@ -30,6 +29,7 @@ class PersistentEngine(Engine):
     def forget(self) -> None:
         self._written: WrittenModel | None = None
         self._warm: WarmStart | None = None
+        self._trail = Trail()
         self._workspace = Workspace()
 
     def _translate(self, model: Any, request: Request) -> Translation:
@@ -38,7 +38,7 @@ class PersistentEngine(Engine):
             updated = written.update(request.settings.options)
             if updated is not None:
                 return updated
-        self._written = None
+        self._written, self._trail = None, Trail()
         translation = super()._translate(model, request)
         if isinstance(model, BlockData):  # a kernel model is written anew each time
             self._written = WrittenModel(translation)
@@ -46,19 +46,24 @@ class PersistentEngine(Engine):
 
     def _run(self, translation: Translation, request: Request) -> Result:
         settings, warm = request.settings, self._warm
+        users_callback = request.array_callback(translation)
+
+        def watch(iteration: Iteration, x: Vector) -> bool | None:
+            self._trail.record(iteration, x)
+            return users_callback(iteration, x) if users_callback else None
+
         attempt = functools.partial(
             run,
             started=request.started,
             streams=request.streams,
-            callback=request.array_callback(translation),
+            callback=watch,
             workspace=self._workspace,
         )
         if warm is None or warm.model is not translation.model or not _allows_warm_start(settings):
             result = attempt(translation.problem, settings, translation.suffix)
         else:
-            problem = restate(translation.problem, start=warm.start(translation))
-            suffixes = functools.partial(warm.suffix, translation)
-            defaults = {**settings.defaults, **warm_options(problem, starting_multipliers(problem, suffixes))}
+            problem, suffixes, defaults = warm.plan(translation, self._trail)
+            defaults = {**settings.defaults, **defaults}
             result = attempt(problem, dataclasses.replace(settings, defaults=defaults), suffixes)
             if result.status in _RETRIED_COLD:
                 spent = result.iterations
@@ -66,6 +71,7 @@ class PersistentEngine(Engine):
                 retry = dataclasses.replace(settings, given=settings.given | rest, ignored=[])
                 result = attempt(translation.problem, retry, translation.suffix)
                 result.iterations += spent
+        self._trail.finish(translation.problem, result)
         if result.status.solved:
             self._warm = WarmStart(translation, result)
         return result

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from solver_plugin.arrays import Vector
-from solver_plugin.driver.suffixes import Kind
+from solver_plugin.driver import warm_options
+from solver_plugin.driver.restated import restate
+from solver_plugin.driver.suffixes import Kind, SuffixSource
+from solver_plugin.driver.trail import Trail
+from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter.solution import Positions
 from solver_plugin.pyomo_adapter.translation import Translation
-from solver_plugin.result import Result
+from solver_plugin.result import Multipliers, Result
 
 
 def _carry(values: Vector, old: Sequence[Any], new: Sequence[Any], missing: float) -> Vector:
@@ -31,11 +35,27 @@ class WarmStart:
         before = _carry(self._start, self._variables, translation.variables, np.nan)
         return np.where(now == before, _carry(self._x, self._variables, translation.variables, np.nan), now)
 
-    def suffix(self, translation: Translation, kind: Kind, name: str) -> Vector:
-        """The model's suffixes, with the last multipliers in place of the starting ones."""
-        if name == "dual":
-            return _carry(self._multipliers.duals, self._constraints, translation.constraints, 0.0)
-        sides = {"ipopt_zL_in": self._multipliers.lower, "ipopt_zU_in": self._multipliers.upper}
-        if name in sides:
-            return _carry(sides[name], self._variables, translation.variables, 0.0)
-        return translation.suffix(kind, name)
+    def multipliers(self, translation: Translation) -> Multipliers:
+        duals, lower, upper = self._multipliers
+        return Multipliers(
+            _carry(duals, self._constraints, translation.constraints, 0.0),
+            *(_carry(side, self._variables, translation.variables, 0.0) for side in (lower, upper)),
+        )
+
+    def plan(self, translation: Translation, trail: Trail) -> tuple[Problem, SuffixSource, dict[str, Any]]:
+        """The problem at its warm start, its suffixes with the starting multipliers, and default options."""
+        problem = restate(translation.problem, start=self.start(translation))
+        multipliers = self.multipliers(translation)
+        change = warm_options.relative_change(problem, multipliers)
+        options = warm_options.from_solution(change)
+        # The trail is of no use to a user who has chosen another start.
+        untouched = translation.variables is self._variables and np.array_equal(problem.start, self._x)
+        if untouched and (restart := trail.restart(problem, multipliers, change)):
+            problem, multipliers = restate(translation.problem, start=restart.x), restart.multipliers
+            options = warm_options.from_central_path(restart.mu)
+        starting = dict(zip(("dual", "ipopt_zL_in", "ipopt_zU_in"), multipliers, strict=True))
+
+        def suffix(kind: Kind, name: str) -> Vector:
+            return starting[name] if name in starting else translation.suffix(kind, name)
+
+        return problem, suffix, options

@@ -149,3 +149,24 @@ def test_sensitivities_belong_to_their_own_solve(hs71):
     slope = solver.solution.sensitivity(hs71.size).derivative(hs71.cost, hs71.size)
     assert slope == pytest.approx(solver.solution.duals[hs71.sphere], abs=1e-6)
     assert first.reduced_hessian(hs71.x[1]).matrix.iloc[0, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("sense", [pe.minimize, pe.maximize])
+def test_with_many_limits_a_solve_restarts_from_the_central_path(sense):
+    generator, m = random.Random(0), pe.ConcreteModel()
+    m.x = pe.Var(range(300), bounds=(0, 1))
+    m.price = pe.Param(range(300), initialize=lambda *_: generator.uniform(1, 2), mutable=True)
+    m.share = pe.Constraint(range(30), rule=lambda m, k: sum(m.x[i] for i in range(k, 300, 30)) <= 4.5)
+    m.gain = pe.Objective(expr=-int(sense) * sum(m.price[i] * m.x[i] for i in m.x), sense=sense)
+    solver = pe.SolverFactory("ipfilter_persistent")
+    solver.solve(m)
+    for price in m.price.values():
+        price.value *= generator.uniform(0.99, 1.01)
+    cold = solve_model(m, load=False)
+    solver.solve(m)
+    first = solver.solution.result.history[0]
+    assert first.barrier_parameter > 1e-3 and first.primal_infeasibility < 1e-6
+    assert (
+        solver.solution.objective == pytest.approx(cold.objective)
+        and solver.solution.iterations < cold.iterations
+    )
