@@ -18,6 +18,7 @@ WIDE = 32  # four registers, so that four multiply-adds are in flight
 
 _INT32 = ir.IntType(32)
 _ALIGNMENT = 8
+_MASKED_TYPES = f"v{SHORT}f64.p0v{SHORT}f64"  # LLVM 15's spelling, which later versions upgrade
 
 
 class _Lanes(types.Type):
@@ -49,9 +50,10 @@ def _broadcast(builder: Any, value: Any, width: int) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, width), None))
 
 
-def _mask(builder: Any, count: Any) -> Any:
+def _masked_place(builder: Any, pointer: Any, count: Any) -> list[Any]:
     numbers = ir.Constant(ir.VectorType(count.type, SHORT), list(range(SHORT)))
-    return builder.icmp_signed("<", numbers, _broadcast(builder, count, SHORT))
+    mask = builder.icmp_signed("<", numbers, _broadcast(builder, count, SHORT))
+    return [builder.bitcast(pointer, _SHORT.vector.as_pointer()), _INT32(_ALIGNMENT), mask]
 
 
 def _emits(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,8 +65,8 @@ def load(_: Any, source: Any, count: Any) -> Any:
     """The first min(count, SHORT) entries, then zeros."""
 
     def emit(builder: Any, pointer: Any, length: Any) -> Any:
-        arguments = [pointer, _INT32(_ALIGNMENT), _mask(builder, length), _SHORT.vector(None)]
-        return _call(builder, f"llvm.masked.load.v{SHORT}f64.p0", _SHORT.vector, arguments)
+        arguments = [*_masked_place(builder, pointer, length), _SHORT.vector(None)]
+        return _call(builder, f"llvm.masked.load.{_MASKED_TYPES}", _SHORT.vector, arguments)
 
     return _SHORT(source, types.int64), _emits(emit)
 
@@ -74,8 +76,8 @@ def store(_: Any, target: Any, count: Any, lanes: Any) -> Any:
     """Write the first min(count, SHORT) lanes."""
 
     def emit(builder: Any, pointer: Any, length: Any, value: Any) -> None:
-        arguments = [value, pointer, _INT32(_ALIGNMENT), _mask(builder, length)]
-        _call(builder, f"llvm.masked.store.v{SHORT}f64.p0", ir.VoidType(), arguments)
+        arguments = [value, *_masked_place(builder, pointer, length)]
+        _call(builder, f"llvm.masked.store.{_MASKED_TYPES}", ir.VoidType(), arguments)
 
     return types.void(target, types.int64, lanes), _emits(emit)
 

@@ -121,10 +121,12 @@ class BorderedStage:
         return np.append(scales, 1 / border.max(axis=0))
 
     def _solve(self, sides: Vector) -> Vector:
-        from scipy.linalg import lapack
-
-        scales = self._scales[:, None]
-        return lapack.dsytrs(self._factors, self._swaps, sides * scales, overwrite_b=True)[0] * scales
+        scales, status = self._scales[:, None], np.zeros(1, dtype=np.int32)
+        sides = np.asfortranarray(sides * scales)
+        call_in_place(
+            "dsytrs", "U", *sides.shape, self._factors, self._swaps, sides, status, library="lapack"
+        )
+        return sides * scales
 
     def reduce(self, own_side: Vector, state_side: Vector) -> Vector:
         state_side -= own_side @ self._gain
