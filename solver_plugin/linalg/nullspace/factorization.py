@@ -20,7 +20,7 @@ from solver_plugin.linalg.nullspace.projection import (
     reduce_hessian,
     row_length,
 )
-from solver_plugin.linalg.nullspace.stage_factors import BorderedStage, DefiniteStage
+from solver_plugin.linalg.nullspace.stage_factors import BorderedStage, DefiniteStage, Stage
 from solver_plugin.linalg.nullspace.sweeps import Sparse, accumulate, gather_scaled
 from solver_plugin.linalg.protocol import Inertia
 from solver_plugin.linalg.refinement import LowRank
@@ -56,7 +56,7 @@ class NullSpaceFactorization:
         self._panels = [Panels.allocate(longest, layout.size) for _ in range(threads)]
         self._state_memory = aligned(most_outputs * row_length(most_outputs))
         self._projected_memory = aligned(most_inputs * row_length(most_outputs))
-        self._own_rows, self._factors = [], list[DefiniteStage | BorderedStage]()
+        self._own_rows, self._factors = [], list[Stage]()
         for stage in stages:
             order = stage.inputs.size + stage.border.size
             rows = _rows(aligned((order - stage.states) * row_length(order)), order - stage.states, order)
@@ -141,12 +141,9 @@ class NullSpaceFactorization:
 
         Returns the largest size of that curvature, of which `expected` is a guess; None if it fails.
         """
-        if not all(isinstance(factor, DefiniteStage) for factor in self._factors):
-            return None
         worst = 0.0
         for number, remainder in self._assembled_stages(shift):
             factor, controls = self._factors[number], self._layout.stages[number].controls
-            assert isinstance(factor, DefiniteStage)
             known = terms[number].factor if number in terms else np.zeros((controls.size, 0))
             factor.add(known)
             reflected = factor.factorize_reflected(remainder, self._threads, shift, max(expected, worst))
@@ -166,7 +163,7 @@ class NullSpaceFactorization:
         return float(forces[controls] @ change / (change @ change))
 
     def _assembled_stages(self, shift: float) -> Iterator[tuple[int, Vector]]:
-        """Each stage's number and its block for the states, last first. The caller eliminates its controls."""
+        """Each stage's number and block for the states, last first. The caller eliminates its controls."""
         layout, self.flops = self._layout, 0.0
         np.copyto(self._shifted, self._operators.diagonal)
         self._shifted[layout.control_slots] += shift
@@ -251,7 +248,7 @@ class NullSpaceFactorization:
     def _is_really_negative(self, number: int) -> bool:
         """Measure a failed pivot's curvature on the sparse matrix, which Z has not magnified."""
         stage, factor = self._layout.stages[number], self._factors[number]
-        if isinstance(factor, BorderedStage):
+        if not isinstance(factor, DefiniteStage):
             return True
         change = np.zeros(self._layout.size)
         change[stage.controls] = factor.failing_direction()

@@ -22,7 +22,9 @@ def reflection(matrix: Vector, floor: float, expected: float) -> tuple[Vector, f
     """
     from scipy.linalg import eigh
 
-    if matrix.diagonal().max() > _STIFF * expected:
+    if not np.isfinite(matrix.diagonal()).all():
+        raise np.linalg.LinAlgError("the reduced Hessian has overflowed")
+    if matrix.diagonal().max(initial=0.0) > _STIFF * expected:
         soft, schur, metric = _eliminate_stiff(matrix, _STIFF * expected)
     else:
         soft, schur, metric = np.arange(len(matrix)), matrix, None

@@ -4,6 +4,8 @@ Both kinds take `own`, the matrix's columns for the controls and the border, and
 for the states. Only the upper triangle is set. They answer None where rounding leaves the inertia in doubt.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from solver_plugin.arrays import Vector
@@ -16,11 +18,51 @@ _NO_DIGITS = 4e-15  # a pivot this small, beside the diagonal it came from, is r
 _DEPENDENT = 1e-9  # the border's smallest singular value, against the entries of its rows
 
 
-class DefiniteStage:
+class Stage(ABC):
+    def __init__(self, own: Vector, states: int, border: int) -> None:
+        self._coupling, self._square = own[:states], own[states:]
+        self._controls = len(self._square) - border
+
+    @abstractmethod
+    def factorize(self, remainder: Vector, threads: int) -> Inertia | None: ...
+
+    @abstractmethod
+    def reduce(self, own_side: Vector, state_side: Vector) -> Vector:
+        """Eliminate from the right side too. `recover` takes the result."""
+
+    @abstractmethod
+    def recover(self, reduced: Vector, states: Vector) -> Vector:
+        """The controls, then the border's multipliers."""
+
+    @abstractmethod
+    def _reflection(self, floor: float, expected: float) -> tuple[Vector, float]: ...
+
+    def add(self, factor: Vector) -> None:
+        """Add factor @ factor.T on the controls, before factorizing."""
+        if factor.size:
+            call_in_place("dsyrk", "U", "N", *factor.shape, 1.0, np.asfortranarray(factor), 1.0, self._square)
+
+    def factorize_reflected(
+        self, remainder: Vector, threads: int, floor: float, expected: float
+    ) -> tuple[Vector, float] | None:
+        """Factorize with what `reflection` adds, if anything is needed, and return its answer."""
+        original = self._square.copy(order="F")
+        if self.factorize(remainder, threads) is Inertia.CORRECT:
+            return np.zeros((self._controls, 0)), 0.0
+        self._square[:] = original
+        try:
+            addition, worst = self._reflection(floor, expected)
+        except np.linalg.LinAlgError:
+            return None
+        self.add(addition)
+        return (addition, worst) if self.factorize(remainder, threads) is Inertia.CORRECT else None
+
+
+class DefiniteStage(Stage):
     """With no border, the inertia is right if Cholesky's factorization succeeds."""
 
     def __init__(self, own: Vector, states: int) -> None:
-        self._coupling, self._square = own[:states], own[states:]
+        super().__init__(own, states, 0)
         self._positive = 0
 
     def factorize(self, remainder: Vector, threads: int) -> Inertia | None:
@@ -36,27 +78,8 @@ class DefiniteStage:
             subtract_square(remainder, self._coupling, "N", threads)
         return Inertia.CORRECT
 
-    def add(self, factor: Vector) -> None:
-        """Add factor @ factor.T, before factorizing."""
-        if factor.size:
-            call_in_place("dsyrk", "U", "N", *factor.shape, 1.0, np.asfortranarray(factor), 1.0, self._square)
-
-    def factorize_reflected(
-        self, remainder: Vector, threads: int, floor: float, expected: float
-    ) -> tuple[Vector, float] | None:
-        """Factorize with what `reflection` adds, if anything is needed, and return its answer."""
-        original = self._square.copy(order="F")
-        if self.factorize(remainder, threads) is Inertia.CORRECT:
-            return np.zeros((len(original), 0)), 0.0
-        if not np.isfinite(original.diagonal()).all():
-            return None
-        try:
-            addition, worst = reflection(original, floor, expected)
-        except np.linalg.LinAlgError:
-            return None
-        self._square[:] = original
-        self.add(addition)
-        return (addition, worst) if self.factorize(remainder, threads) is Inertia.CORRECT else None
+    def _reflection(self, floor: float, expected: float) -> tuple[Vector, float]:
+        return reflection(self._square, floor, expected)
 
     def failing_direction(self) -> Vector:
         """After INDEFINITE: the change of the controls whose curvature is the negative pivot."""
@@ -66,7 +89,6 @@ class DefiniteStage:
         return direction
 
     def reduce(self, own_side: Vector, state_side: Vector) -> Vector:
-        """Eliminate from the right side too. `recover` takes the result."""
         solve_triangular(self._square, own_side, "T")
         state_side -= self._coupling @ own_side
         return own_side
@@ -77,12 +99,11 @@ class DefiniteStage:
         return reduced
 
 
-class BorderedStage:
+class BorderedStage(Stage):
     """With torn rows the matrix is a small dense KKT matrix, for Bunch and Kaufman's factorization."""
 
     def __init__(self, own: Vector, states: int, border: int) -> None:
-        self._coupling, self._square = own[:states], own[states:]
-        self._controls = len(self._square) - border
+        super().__init__(own, states, border)
         self.row_norms = np.ones(border)  # of the torn rows in the Jacobian
 
     def factorize(self, remainder: Vector, threads: int) -> Inertia | None:
@@ -106,6 +127,22 @@ class BorderedStage:
         self._gain = self._solve(self._coupling.T) if self._coupling.size else self._coupling.T
         remainder -= self._coupling @ self._gain
         return Inertia.CORRECT
+
+    def _reflection(self, floor: float, expected: float) -> tuple[Vector, float]:
+        """In the controls that are left when the border is solved for the least stiff ones."""
+        from scipy.linalg import qr
+
+        upper, border = np.split(np.triu(self._square[: self._controls]), [self._controls], axis=1)
+        if not (np.isfinite(upper).all() and np.isfinite(border).all() and self._is_independent(border)):
+            raise np.linalg.LinAlgError("the torn rows are dependent")
+        order = qr(border.T * self._equilibrate()[: self._controls], mode="r", pivoting=True)[1]
+        bound, free = np.split(order, [border.shape[1]])
+        basis = np.eye(self._controls)[:, free]
+        basis[bound] = -np.linalg.solve(border[bound].T, border[free].T)
+        reduced, worst = reflection(basis.T @ (upper + np.triu(upper, 1).T) @ basis, floor, expected)
+        addition = np.zeros((self._controls, reduced.shape[1]))
+        addition[free] = reduced
+        return addition, worst
 
     def _is_independent(self, border: Vector) -> bool:
         if self._controls < self.row_norms.size or not self.row_norms.all():
