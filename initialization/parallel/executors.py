@@ -1,9 +1,12 @@
 """Executors for `--jobs` and `--scheduler`."""
 
+import multiprocessing
 import signal
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from plant_io.errors import InputError
@@ -39,34 +42,51 @@ def open_executor(jobs: int = 1, scheduler: str | None = None) -> Iterator[Execu
 class _LocalProcesses(Executor):
     """A pool that is started anew when a dead worker breaks it.
 
-    Unlike the standard library's, loky's workers need no `__main__` guard and work from notebooks.
+    Unlike the standard library's, loky's workers need no `__main__` guard and work from notebooks. But loky
+    cannot end a pool that holds a cancelled task, so tasks wait, and are cancelled, in a pool of threads.
     """
 
     def __init__(self, jobs: int) -> None:
         self._max_workers = jobs
-        self._pool = self._new_pool()
-
-    def _new_pool(self) -> Any:
-        import loky
-
-        # Ctrl-C reaches the whole process group, and is the parent's to handle.
-        return loky.ProcessPoolExecutor(
-            self._max_workers,
-            env=_ONE_THREAD,
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
-        )
+        self._waiting = ThreadPoolExecutor(jobs)
+        self._pool = _new_pool(jobs)
+        self._lock, self._closed = threading.Lock(), False
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        try:
-            return self._pool.submit(fn, *args, **kwargs)
-        except BrokenExecutor:
-            self._pool.shutdown(kill_workers=True)
-            self._pool = self._new_pool()
-            return self._pool.submit(fn, *args, **kwargs)
+        return self._waiting.submit(self._run, partial(fn, *args, **kwargs))
+
+    def _run(self, task: Callable[[], Any]) -> Any:
+        with self._lock:
+            try:
+                future = self._pool.submit(task)
+            except BrokenExecutor:
+                if self._closed:
+                    raise
+                self._pool.shutdown(kill_workers=True)
+                self._pool = _new_pool(self._max_workers)
+                future = self._pool.submit(task)
+        return future.result()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._pool.shutdown(wait=wait, kill_workers=True)
+        """Tasks that are still running are ended, not waited for."""
+        self._waiting.shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._closed = True
+            self._pool.shutdown(wait=wait, kill_workers=True)
+
+
+def _new_pool(jobs: int) -> Any:
+    import loky
+
+    # Nested, so that it travels by value and runs before the worker has imported Pyomo.
+    def prepare_worker() -> None:
+        # Ctrl-C reaches the whole process group, and is the parent's to handle.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # Pyomo makes a lock as it is imported. Under any other start method, a killed worker leaks it.
+        if "fork" in multiprocessing.get_all_start_methods():
+            multiprocessing.set_start_method("fork", force=True)
+
+    return loky.ProcessPoolExecutor(jobs, env=_ONE_THREAD, initializer=prepare_worker)
 
 
 def _connect(address: str) -> Any:

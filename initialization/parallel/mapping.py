@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-# A task that is lost this often while it runs alone is taken to be what kills the workers.
+# A task that is lost more often than this is taken to be what kills the workers.
 _MOST_LOSSES = 3
 _TASKS_PER_WORKER = 4
 _ASSUMED_WORKERS = 16
@@ -82,7 +82,7 @@ def _process_identity() -> str:
 
 
 def _first_outcome(executor: Executor, job: _Job, pending: deque[tuple[bytes, Future[bytes]]]) -> bytes:
-    """The oldest task's result. If lost, it runs again alone, and then those lost with it do."""
+    """The oldest task's result. If lost, it runs again, and then those lost with it do."""
     task, future = pending[0]
     losses = 0
     while (loss := _loss(future)) is not None:

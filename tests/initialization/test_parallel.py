@@ -10,7 +10,7 @@ from multiprocessing import get_context
 import pytest
 
 from initialization import WorkersLostError, open_executor, ordered_map
-from initialization.parallel import executors
+from initialization.parallel import executors, mapping
 from plant_io import InputError
 
 
@@ -54,6 +54,24 @@ def test_local_processes_replace_a_dead_worker(tmp_path):
         results = list(ordered_map(dying_once(tmp_path / "died", 7), range(30), executor))
     assert (tmp_path / "died").exists()
     assert results == [task * task for task in range(30)]
+
+
+def test_leaving_early_ends_busy_workers_without_a_word():
+    script = """
+import itertools, time
+from initialization import open_executor, ordered_map
+with open_executor(jobs=2) as executor:
+    print(next(ordered_map(lambda task: time.sleep(600 * task) or "first", itertools.count(), executor)))
+"""
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, timeout=120)
+    assert (done.stdout.strip(), done.stderr) == (b"first", b"")
+
+
+def test_a_task_that_always_kills_its_worker_is_given_up(monkeypatch):
+    monkeypatch.setattr(mapping, "_MOST_LOSSES", 1)
+    with open_executor(jobs=2) as executor, pytest.raises(WorkersLostError, match="2 times"):
+        list(ordered_map(os._exit, [1], executor))
 
 
 def test_a_users_own_pool_runs_closures_on_one_thread_and_reports_its_end():
