@@ -1,10 +1,12 @@
 """The persistent solver after a small change of prices, beside a cold solve of the same model, in one run.
 
-Every price and cost in the objective is multiplied by its own random factor within +-CHANGE.
+Each round makes two changes: all selling prices rise by CHANGE, and then every price and cost is multiplied
+by its own random factor within +-CHANGE. The second alters the active set far more.
 Usage: python benchmarks/persistent.py [--days 5] [--change 0.01] [--rounds 3]
 """
 
 import argparse
+import itertools
 import statistics
 import time
 
@@ -49,17 +51,23 @@ def main() -> None:
     persistent = pe.SolverFactory("ipfilter_persistent")
     print(f"{'':<8}{'status':<10} iter seconds         profit")
     print(f"{'first':<8}{timed(persistent, model)[1]}")
-    generator, ratios = np.random.default_rng(0), []
-    for _ in range(arguments.rounds):
-        for index in model.factor:
-            factor = model.factor[index].value * (1.0 + arguments.change * generator.uniform(-1.0, 1.0))
+    generator = np.random.default_rng(0)
+    selling = np.array(generate_standard_repn(model.profit.expr).linear_coefs) > 0.0
+    ratios: dict[str, list[float]] = {"selling prices together": [], "each price at random": []}
+    for _, kind in itertools.product(range(arguments.rounds), ratios):
+        directions = selling if kind.endswith("together") else generator.uniform(-1.0, 1.0, selling.size)
+        for index, direction in enumerate(directions.tolist()):
+            factor = model.factor[index].value * (1.0 + arguments.change * direction)
             model.factor[index] = cold_model.factor[index] = factor
         for variable, number in start:
             variable.set_value(number, skip_validation=True)
         cold, warm = timed(pe.SolverFactory("ipfilter"), cold_model), timed(persistent, model)
-        ratios.append(warm[0] / cold[0])
-        print(f"{'cold':<8}{cold[1]}\n{'warm':<8}{warm[1]}   ratio {ratios[-1]:.3f}", flush=True)
-    print(f"warm / cold: geometric mean {statistics.geometric_mean(ratios):.3f}, worst {max(ratios):.3f}")
+        ratios[kind].append(warm[0] / cold[0])
+        print(f"{'cold':<8}{cold[1]}\n{'warm':<8}{warm[1]}   {ratios[kind][-1]:.3f}  {kind}", flush=True)
+    for kind, each in ratios.items():
+        print(
+            f"warm / cold, {kind}: geometric mean {statistics.geometric_mean(each):.3f}, worst {max(each):.3f}"
+        )
 
 
 if __name__ == "__main__":
