@@ -17,7 +17,7 @@ from solver_plugin.linalg.native.lanes import SHORT, add_product, load, multiply
 from solver_plugin.linalg.native.pointers import Pointer, at, shared_subroutine
 from solver_plugin.linalg.native.vectors import add_columns, copy, largest_magnitude
 
-PREFERRED_THRESHOLD = 0.01  # MA57's default; a worse pivot is taken only to avoid a delay
+_PREFERRED_THRESHOLD = 0.01  # MA57's default; a worse pivot is taken only to avoid a delay
 _PANEL = 32  # pivots between updates of the other candidates
 _BLOCK_COLUMNS, _BLOCK_PIVOTS = 96, 256  # of one dgemm
 _LEAST_FOR_BLAS = 4000  # multiplications
@@ -210,7 +210,7 @@ def eliminate(
     size, noise = front.size, front.noise
     first, second, work = work, at(work, size), at(work, 2 * size)
     done = applied = negative = failures = 0
-    wanted, worst = max(threshold, PREFERRED_THRESHOLD), 1.0
+    wanted, worst = max(threshold, _PREFERRED_THRESHOLD), 1.0
     while done < summed and negative <= most_negative:
         if failures >= summed - done and wanted == threshold:
             break
@@ -225,7 +225,7 @@ def eliminate(
         if quality == 0.0 and _is_noise(front, candidate, first, done, tolerance):
             return -1, negative, worst
         chosen, partner, b, c, balance = candidate, -1, 0.0, 0.0, 1.0
-        if quality < max(wanted, PREFERRED_THRESHOLD):
+        if quality < max(wanted, _PREFERRED_THRESHOLD):
             partner = _best_partner(first, done, summed)
         if partner >= 0:
             c = _current_column(front, partner, applied, done, second, work)

@@ -1,5 +1,6 @@
 """The Newton step by a sparse LDL' factorization of the whole matrix."""
 
+import bisect
 from time import perf_counter
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from solver_plugin.arrays import Indices, Pattern, Vector
 from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.ldl.factorization import Factorization
-from solver_plugin.linalg.ldl.front import PREFERRED_THRESHOLD
 from solver_plugin.linalg.ldl.numeric import ScaledMatrix
 from solver_plugin.linalg.ldl.ordering import choose_ordering
 from solver_plugin.linalg.ldl.scaling import equilibrate
@@ -16,6 +16,7 @@ from solver_plugin.linalg.protocol import Inertia, new_timings
 from solver_plugin.linalg.refinement import KktMatrix
 
 _THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.4)  # the first is Ipopt's ma27_pivtol; 0.5 is the limit
+_STRICTEST_RECHECK = _THRESHOLDS.index(1e-4)  # 0.01 can cost hundreds of times the work in delays
 _ZERO = 2e-14  # a pivot this small, against the terms that cancelled in it, has two digits at best
 _ZERO_WHEN_SHIFTED = 1e-15  # the dual shift is the last remedy, so any digit will do
 
@@ -50,7 +51,7 @@ class LdlSolver:
         self.seconds["analysis"] = perf_counter() - started
 
     def reset(self) -> None:
-        self._level = 0
+        self._level, self._is_degenerate = 0, False
         self.residual = self.flops = 0.0
         self.seconds = new_timings()
 
@@ -66,20 +67,34 @@ class LdlSolver:
         _place_diagonal(order, scaled.entries, self._matrix.diagonal, dual_shift, scaled.diagonal)
         equilibrate(tree.entry_starts, tree.entry_rows, tree.is_constraint, *scaled, self._work)
         tolerance = _ZERO_WHEN_SHIFTED if dual_shift else _ZERO
-        inertia = self._factorize(_THRESHOLDS[self._level], tolerance)
-        if inertia is Inertia.SINGULAR and self._factorization.worst_pivot < PREFERRED_THRESHOLD**2:
-            # Growth from a small pivot may have swamped a regular matrix.
-            inertia = self._factorize(PREFERRED_THRESHOLD, tolerance)
+        inertia = self._factorize(self._level, tolerance)
+        if inertia is Inertia.SINGULAR and not self._is_degenerate:
+            inertia = self._recheck(tolerance)
         self.seconds["factorization"] += perf_counter() - started
         return inertia
 
     def factorize_reflected(self) -> None:
         """Sparse factors hold no reduced Hessian to reflect."""
 
-    def _factorize(self, threshold: float, tolerance: float) -> Inertia:
-        inertia = self._factorization.factorize(self._scaled, threshold, tolerance)
+    def _factorize(self, level: int, tolerance: float) -> Inertia:
+        inertia = self._factorization.factorize(self._scaled, _THRESHOLDS[level], tolerance)
         self.flops += self._factorization.flops
         return inertia
+
+    def _stricter(self, level: int) -> int:
+        """The first later level that would refuse the worst pivot of the last factorization."""
+        return max(level + 1, bisect.bisect_right(_THRESHOLDS, self._factorization.worst_pivot))
+
+    def _recheck(self, tolerance: float) -> Inertia:
+        """Growth from small pivots may have swamped a regular matrix. Once is enough to learn otherwise."""
+        level = self._level
+        while (level := self._stricter(level)) <= _STRICTEST_RECHECK:
+            inertia = self._factorize(level, tolerance)
+            self._is_degenerate = inertia is Inertia.SINGULAR
+            if not self._is_degenerate:
+                self._level = level
+                return inertia
+        return Inertia.SINGULAR
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         started = perf_counter()
@@ -95,12 +110,11 @@ class LdlSolver:
         return self._factorization.solve(self._scaled.scales, right_side)
 
     def increase_quality(self) -> bool:
-        """Raise the threshold far enough to refuse the worst pivot of the last factorization."""
-        for level in range(self._level + 1, len(_THRESHOLDS)):
-            if _THRESHOLDS[level] > self._factorization.worst_pivot:
-                self._level = level
-                return True
-        return False
+        level = self._stricter(self._level)
+        if level == len(_THRESHOLDS):
+            return False
+        self._level = level
+        return True
 
 
 @lean_kernel

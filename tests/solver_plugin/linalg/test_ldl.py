@@ -93,3 +93,15 @@ def test_a_long_ill_conditioned_chain_is_regular(System):
     solver = system.solver("ldl")
     assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
     assert system.error(solver) < 1e-12
+
+
+def test_growth_from_a_small_pivot_is_not_taken_for_singularity(System):
+    """The pivot 2e-8 passes the first threshold, and rounds away what tells the two rows apart."""
+    n = 40
+    jacobian = np.zeros((2 * n, 3 * n))
+    for block in range(n):
+        jacobian[2 * block : 2 * block + 2, 3 * block : 3 * block + 3] = [[1, 1e-4, 0], [1, 0, 1e-4]]
+    system = System(np.zeros((3 * n, 3 * n)), jacobian, np.tile([2e-8, 1, 1], n))
+    solver = system.solver("ldl")
+    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
+    assert system.error(solver) < 1e-10
