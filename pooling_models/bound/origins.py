@@ -1,18 +1,16 @@
-"""What the multi-commodity relaxations share: material is told apart by its origin."""
-
-from abc import ABC, abstractmethod
+"""Material told apart by its origin, which makes the specifications linear."""
 
 import numpy as np
 
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.linear import Assembly, Program, matching_pairs
+from pooling_models.programs.linear import Assembly, matching_pairs
 from solver_plugin.arrays import Indices, Mask, Vector
 
 _BROKEN = 1e-6
 _ROWS_AT_ONCE = 2000
 
 
-class OriginRelaxation(ABC):
+class Origins:
     """Once each mixture's amounts of the origins are columns, its specifications are linear in them."""
 
     # Each entry is a column that brings one origin into one node.
@@ -22,10 +20,6 @@ class OriginRelaxation(ABC):
 
     def __init__(self, expanded: Expanded) -> None:
         self.expanded, self.specifications = expanded, expanded.specifications.linear_rows()
-
-    @abstractmethod
-    def program(self, specifications: Indices) -> Program:
-        """The relaxation with these of the specifications. Its first columns are the flows."""
 
     def _name_origins(self, merge_periods: bool) -> None:
         """Ingredients with equal terms are one origin. So, if merged, is a feed in all its periods.

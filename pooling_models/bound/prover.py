@@ -5,20 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pooling_models.bound.origins import OriginRelaxation
 from pooling_models.bound.relaxation import PqRelaxation, range_relaxation
-from pooling_models.bound.site import SiteRelaxation
 from pooling_models.bound.tree import Tree
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.linear import LinearSolver, Program
 from solver_plugin.arrays import Mask, Vector
 
 GAP_TOLERANCE = 1e-6  # relative: a plan this near its bound is proved optimal
-_SIMPLEX_ENTRIES = 100_000  # on larger relaxations the interior-point method is several times faster
 _ALL_SPECIFICATIONS = 1500
 _QUICK_PRODUCTS = 10_000
-_MOST_SITE_AMOUNTS = 200_000
-_SMALL_PROGRESS = 1e-4
+_SMALL_PROGRESS = 5e-3
 _TREE_PRODUCTS = 1500  # larger trees do not move the bound within minutes
 _NODE_WORK = 15_000  # nodes times products, for each round of the search
 _MOST_NODES = 20_000
@@ -47,17 +43,14 @@ class Prover:
         return self._tree is not None and not self._tree.exhausted and self._tree.nodes < _MOST_NODES
 
     def _solve(self, program: Program, deadline: float) -> Vector | None:
-        options = (
-            {"solver": "ipm", "run_crossover": "choose"} if program.matrix.nnz > _SIMPLEX_ENTRIES else {}
-        )
-        answer = LinearSolver(deadline, **options).solve(program)
+        answer = LinearSolver(deadline, run_crossover="choose").solve(program)
         self.cut_short |= answer.ending == "unfinished" and time.time() >= deadline
         if answer.ending == "infeasible":
             self.bound = -np.inf
         elif answer.ending == "unbounded":
             upper = program.upper.copy()
             upper[: self.expanded.reach.size] = self.expanded.reach
-            return LinearSolver(deadline, **options).solve(replace(program, upper=upper)).x
+            return LinearSolver(deadline).solve(replace(program, upper=upper)).x
         elif np.isfinite(answer.duals).all():
             self.bound = min(self.bound, program.bound_from(answer.duals))
         return answer.x if answer.ending == "optimal" else None
@@ -66,33 +59,28 @@ class Prover:
         return self._solve(range_relaxation(self.expanded), self.deadline)
 
     def by_origins(self, binding: Mask | None, deadline: float) -> Vector | None:
-        """The pq relaxation; on a long horizon, the cheaper site relaxation before it or in its place."""
+        """The pq relaxation. A large one starts with the `binding` specifications, and adds broken ones."""
         expanded, relaxation, flows = self.expanded, PqRelaxation(self.expanded), None
+        if not relaxation.usable:
+            return None
         rows = np.ones(relaxation.specifications.node.size, dtype=bool)
-        if many := rows.size > _ALL_SPECIFICATIONS:
+        if rows.size > _ALL_SPECIFICATIONS:
             rows = ~rows if binding is None else binding[~expanded.specifications.curved]
-        large = relaxation.size > _QUICK_PRODUCTS and expanded.periods > 1
-        if large and (site := SiteRelaxation(expanded)).size <= _MOST_SITE_AMOUNTS:
-            flows = self._solve_lazily(site, rows, deadline)
-        if not relaxation.usable or (large and many) or self.infeasible:
-            return flows
-        if (tighter := self._solve_lazily(relaxation, rows, deadline)) is None:
-            return flows
-        small = relaxation.exact and 0 < relaxation.size <= _TREE_PRODUCTS and rows.all()
-        if small and not expanded.specifications.curved.any():
-            self._tree = Tree(relaxation, self.bound, self.deadline)
-        return tighter
-
-    def _solve_lazily(self, relaxation: OriginRelaxation, rows: Mask, deadline: float) -> Vector | None:
-        """Start with these specifications, and add those that the solution breaks while that pays."""
-        flows, last = None, np.inf
-        while (x := self._solve(relaxation.program(np.flatnonzero(rows)), deadline)) is not None:
-            flows, gain = x[: self.expanded.tail.size], self.expanded.gain @ x[: self.expanded.tail.size]
-            if rows.all() or not np.any(added := relaxation.broken(x) & ~rows):
-                break
-            if last - gain < _SMALL_PROGRESS * abs(gain):
-                break
+        # On a long horizon the envelopes make the program ten times slower, so they come last.
+        with_envelopes, last = relaxation.size <= _QUICK_PRODUCTS or expanded.periods == 1, np.inf
+        while (
+            x := self._solve(relaxation.program(np.flatnonzero(rows), with_envelopes), deadline)
+        ) is not None:
+            flows = x[: expanded.tail.size]
+            added, gain = relaxation.broken(x) & ~rows, float(expanded.gain @ flows)
+            if not added.any() or last - gain < _SMALL_PROGRESS * abs(gain):
+                if with_envelopes:
+                    break
+                with_envelopes = True
             rows, last = rows | added, gain
+        small = relaxation.exact and 0 < relaxation.size <= _TREE_PRODUCTS and rows.all()
+        if flows is not None and small and not expanded.specifications.curved.any():
+            self._tree = Tree(relaxation, self.bound, self.deadline)
         return flows
 
     def by_branching(self, incumbent: float, effort: float = 1.0) -> Vector | None:

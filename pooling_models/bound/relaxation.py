@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pooling_models.bound.origins import OriginRelaxation
+from pooling_models.bound.origins import Origins
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.linear import Assembly, Program, matching_pairs
 from pooling_models.programs.linearized import add_flows
 from solver_plugin.arrays import Indices, Vector
 
-_MOST_PRODUCTS = 25_000  # above this HiGHS needs minutes, so each feed's periods are merged into one origin
+_MOST_MERGED_PRODUCTS = 100_000
+_MOST_PRODUCTS = 25_000  # above this each feed's periods are merged into one origin
 
 
 def range_relaxation(expanded: Expanded) -> Program:
@@ -37,7 +38,7 @@ class Box(NamedTuple):
     upper: Vector
 
 
-class PqRelaxation(OriginRelaxation):
+class PqRelaxation(Origins):
     """The pq relaxation (Tawarmalani and Sahinidis, 2002) in its multi-commodity form, on the expanded graph.
 
     A carrier is a pool or an arc out of one. Its amount of an origin is the product of its volume and the
@@ -49,7 +50,7 @@ class PqRelaxation(OriginRelaxation):
     def __init__(self, expanded: Expanded) -> None:
         super().__init__(expanded)
         self.exact = self._find_origins(merge_periods=False) <= _MOST_PRODUCTS
-        self.usable = self.exact or self._find_origins(merge_periods=True) <= _MOST_PRODUCTS
+        self.usable = self.exact or self._find_origins(merge_periods=True) <= _MOST_MERGED_PRODUCTS
         if self.usable:
             self._index_products()
 
@@ -69,7 +70,7 @@ class PqRelaxation(OriginRelaxation):
         while True:
             grown = present + step @ present
             self.size = int(carriers @ np.diff(grown.indptr))
-            if grown.nnz == present.nnz or self.size > _MOST_PRODUCTS:
+            if grown.nnz == present.nnz or self.size > _MOST_MERGED_PRODUCTS:
                 break
             present = grown
         nodes, held = present.nonzero()
@@ -99,9 +100,10 @@ class PqRelaxation(OriginRelaxation):
             np.concatenate([expanded.capacity, expanded.most_content[self._pools], cells]),
         )
 
-    def program(self, specifications: Indices) -> Program:
+    def program(self, specifications: Indices, with_envelopes: bool) -> Program:
         assembly = self.balances(specifications)
-        self.add_envelopes(assembly, self.root, at_root=True)
+        if with_envelopes:
+            self.add_envelopes(assembly, self.root, at_root=True)
         return assembly.program()
 
     def balances(self, specifications: Indices) -> Assembly:

@@ -26,7 +26,7 @@ def network_from(document: Any, default_name: str) -> Network:
     if not isinstance(document, dict):
         raise NetworkError("The file must hold one JSON object, with feeds, pools, products and arcs.")
     version = document.get("format_version", layout.FORMAT_VERSION)
-    if version != layout.FORMAT_VERSION:
+    if version not in (layout.FORMAT_VERSION, str(layout.FORMAT_VERSION)):
         known = f"This ipfilter reads version {layout.FORMAT_VERSION}; a later one needs a newer ipfilter."
         raise NetworkError(f"The format version is {version!r:.40}. {known}", ("about", "format_version"))
     notes = []

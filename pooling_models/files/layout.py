@@ -12,7 +12,7 @@ ONCE_ONLY_TANK_FIELDS = ("opening_stock", "min_closing_stock", "max_closing_stoc
 PRODUCT_FIELDS = ("price", "min_demand", "max_demand")
 ARC_FIELDS = ("cost", "min_flow", "max_flow")
 MIXTURE_LIMITS = ("quality_min", "quality_max", "share_min", "share_max")
-REMARKS = ("note", "notes", "comment", "comments", "description")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 RULES: dict[str, type[rules.BlendingRule]] = {
     "volume": rules.ByVolume,

@@ -1,5 +1,6 @@
 """Read a network from any of its forms."""
 
+import unicodedata
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,12 +15,21 @@ from pooling_models.network.data import Network
 from pooling_models.network.errors import NetworkError
 
 
+def _composed(item: Any) -> Any:
+    """Names that look the same must be the same, however their accents were typed."""
+    if isinstance(item, dict):
+        return {_composed(key): _composed(value) for key, value in item.items()}
+    if isinstance(item, list):
+        return [_composed(value) for value in item]
+    return unicodedata.normalize("NFC", item) if isinstance(item, str) else item
+
+
 def read_network(source: Any, *, table_format: TableFormat | None = None) -> Network:
     """The checked network in a JSON file, a workbook, a folder of CSV files or a dict of DataFrames."""
     path = Path(source) if isinstance(source, str | PathLike) else None
     gathering = None
     if path is not None and not path.is_dir() and path.suffix.lower() == ".json":
-        document = read_json(path)
+        document = _composed(read_json(path))
     else:
         expected = {
             name: [

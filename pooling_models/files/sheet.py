@@ -1,7 +1,9 @@
 """One of the planner's tables, with its columns matched to the layout."""
 
 from collections.abc import Collection, Iterable
+from datetime import datetime
 from difflib import get_close_matches
+from functools import cached_property
 
 from plant_io import Row, Table, name_key, suggestion
 from pooling_models.files import layout
@@ -19,6 +21,10 @@ class Sheet:
                 self.columns[field] = found
         known = {*self.columns.values(), *filter(None, map(table.find, layout.REMARKS))}
         self.extra = [column for column in table.columns if column not in known and any(table.texts(column))]
+
+    @cached_property
+    def dates(self) -> list[datetime | None]:
+        return self.table.times("period")
 
     def column(self, field: str) -> str:
         return self.columns.get(field, field)

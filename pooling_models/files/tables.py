@@ -115,6 +115,11 @@ class Gathering:
     def _period(self, sheet: Sheet, row: Row) -> int | None:
         if "period" not in sheet.columns or not row.text("period"):
             return None
+        if spelled(row.text("period"), self._labels) is None and "periods" in self._sheets:
+            # A spreadsheet program may have saved one table's dates in another style.
+            dates = self._sheets["periods"].dates
+            if any(dates) and (date := sheet.dates[row.index]) and date in dates:
+                return dates.index(date)
         return self._labels[sheet.reference(row, "period", self._labels, "period")]
 
     def _put(self, place: Place, period: int | None, value: float | None, row: Row, column: str) -> None:

@@ -20,6 +20,7 @@ _ENDINGS = {
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
 _LONG_RUNNING_ENTRIES = 20_000  # smaller linear programs end before anyone misses an answer to Ctrl-C
+_SIMPLEX_SIZE = 5000  # rows and columns; from cold, the interior-point method is faster on larger programs
 _ZERO_REDUCED_GAIN = 1e-9
 
 
@@ -118,8 +119,10 @@ class LinearSolver:
             *(highspy.ObjSense.kMaximize, 0.0, program.gain, program.lower, program.upper),
             *(program.row_lower, program.row_upper, matrix.indptr, matrix.indices, matrix.data, kinds),
         )
-        if self.basis is not None and self._shape == matrix.shape:
+        if warm := self.basis is not None and self._shape == matrix.shape:
             highs.setBasis(self.basis)
+        large = not warm and program.integers is None and sum(matrix.shape) > _SIMPLEX_SIZE
+        highs.setOptionValue("solver", "ipm" if large else "choose")
         if start is not None and program.integers is not None:
             highs.setSolution(start.size, program.integers.astype(np.int32), start)
         self._shape = matrix.shape
@@ -143,6 +146,7 @@ class LinearSolver:
     def solve_with_limits(self, is_row: bool, index: int, lower: float, upper: float) -> Answer:
         """Solve the last program again, with other limits on one row or column from now on."""
         self.set_limits(is_row, index, lower, upper)
+        self._highs.setOptionValue("solver", "simplex")
         return self._run()
 
     def set_limits(self, is_row: bool, index: int, lower: float, upper: float) -> None:

@@ -99,7 +99,7 @@ class Search:
             self._round([self._task("relaxed")])
         if self.closed:
             return
-        binding = state_at(expanded, self.known[0].flows).excess > -1e-3 if self.known else None
+        binding = state_at(expanded, self.known[0].flows).excess > -1e-4 if self.known else None
         share = time.time() + _BOUND_SHARE * (self.deadline - time.time())
         if (flows := self.prover.by_origins(binding, share)) is not None:
             self._relaxed = flows

@@ -76,6 +76,15 @@ def test_a_fault_in_a_table_is_placed(tmp_path, table, old, new, message):
         read_network(tmp_path)
 
 
+def test_a_period_that_is_a_date_may_be_written_in_another_style():
+    tables = {
+        "periods": pd.DataFrame({"period": ["2024-03-01", "2024-03-15"]}),
+        "feeds": pd.DataFrame({"feed": ["a", "a"], "period": ["15.03.2024", "01.03.2024"], "cost": [2, 1]}),
+        "products": pd.DataFrame({"product": ["p"], "Remarks": ["none"]}),
+    }
+    assert read_network(tables).feeds[0].cost == (1, 2)
+
+
 def test_a_misspelt_table_of_limits_is_not_passed_over(tmp_path):
     write_network(example_network(), tmp_path)
     (tmp_path / "specifications.csv").rename(tmp_path / "specification.csv")

@@ -19,12 +19,10 @@ from pooling_models import (
 )
 from pooling_models.bound import relaxation
 from pooling_models.bound.prover import Prover
-from pooling_models.bound.site import SiteRelaxation
 from pooling_models.cases.literature import audet_hansen, haverly
 from pooling_models.marginal_values import marginal_values
 from pooling_models.network.limits import with_limits
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.linear import LinearSolver
 from pooling_models.programs.state import state_at
 from pooling_models.search.local import LocalSearch
 from pooling_models.search.moves import Mover, Task
@@ -81,8 +79,6 @@ def test_no_plan_beats_the_bound_with_stock_and_loops(random_network, seed, merg
     prover.by_ranges()
     prover.by_origins(None, math.inf)
     prover.by_branching(-math.inf)
-    site = SiteRelaxation(expanded).program(np.arange(len(expanded.specifications.limits)))
-    assert LinearSolver(math.inf).solve(site).objective >= prover.bound - 1e-6 or merged_origins
     found = [Mover(expanded, (), seed, math.inf)(Task("fresh", number)) for number in range(3)]
     plans = [simulate(network, expanded.plan_flows(each.flows)) for each in found if not each.miss]
     assert plans and all(plan.feasible for plan in plans)
