@@ -66,7 +66,7 @@ def main() -> None:
         print(f"{'cold':<8}{cold[1]}\n{'warm':<8}{warm[1]}   {ratios[kind][-1]:.3f}  {kind}", flush=True)
     for kind, each in ratios.items():
         print(
-            f"warm / cold, {kind}: geometric mean {statistics.geometric_mean(each):.3f}, worst {max(each):.3f}"
+            f"warm/cold, {kind}: geometric mean {statistics.geometric_mean(each):.3f}, worst {max(each):.3f}"
         )
 
 
