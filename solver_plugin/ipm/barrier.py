@@ -24,6 +24,9 @@ GREATEST_MU_FACTOR = 1e3  # of the first mean complementarity
 # By measurement: mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE = 0.01
 LEAST_CENTRING = 0.02
+SHORT_STEP = 0.01
+SHORT_STEPS = 3
+RECENTRING = 100.0
 
 
 def boundary_fraction(error: float) -> float:
@@ -75,11 +78,16 @@ class AdaptiveBarrier(MonotoneBarrier):
         super().__init__(mu, floor)
         self.free = True
         self._ceiling = 0.0
+        self._short_steps = 0
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
     def update(self, step: Step) -> None:
         iterate = step.iterate
         self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
+        if self._jammed(step):
+            self.free = False
+            self.mu = min(RECENTRING * max(self.mu, iterate.mean_product), self._ceiling)
+            return
         trusted = step.kind not in "tw" and (self.free or not self._nonconvex)
         if trusted and self._made_progress(iterate):
             self._lower_floor(iterate, False)
@@ -114,6 +122,15 @@ class AdaptiveBarrier(MonotoneBarrier):
         residual = max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)
         least = min(LEAST_CENTRING * iterate.mean_product, RESIDUAL_SHARE * residual)
         return max(self.floor, min(max(centring * iterate.mean_product, least), self._ceiling))
+
+    def _jammed(self, step: Step) -> bool:
+        """Steps that the bounds keep cutting short show that mu is too low for where the iterate is."""
+        short = step.kind in "fhFH" and max(step.primal_size, step.dual_size) < SHORT_STEP
+        self._short_steps = self._short_steps + 1 if short else 0
+        if self._short_steps < SHORT_STEPS:
+            return False
+        self._short_steps = 0
+        return True
 
     def _made_progress(self, iterate: Iterate) -> bool:
         error = iterate.error()

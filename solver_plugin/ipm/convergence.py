@@ -89,11 +89,8 @@ class Convergence:
             return math.inf, math.inf
         x, unscale = iterate.point.x, units.variables / units.objective
         residual = np.abs(iterate.stationarity)
-        size = max(
-            1.0,
-            norms(iterate.gradient * unscale)[1],
-            norms((iterate.lagrangian - iterate.gradient) * unscale)[1],
-        )
+        terms = np.maximum(np.abs(iterate.gradient), np.abs(iterate.lagrangian - iterate.gradient)) * unscale
+        size = max(1.0, norms(terms[: units.own_count])[1])
         if (
             iterate.violation_worth()
             > max(EXCUSABLE, options.acceptable_tol, options.tol) * size * units.objective

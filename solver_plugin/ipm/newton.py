@@ -99,19 +99,13 @@ class NewtonSystem:
     def _accurate_solution(self, right_side: Vector) -> Vector:
         """If refinement fails, pivot more carefully, then treat the matrix as singular (section 3.10)."""
         solution = self.solve(right_side)
-        tried_as_singular = False
         while not self.solver.residual <= GOOD_RESIDUAL:
             if self.solver.increase_quality():
                 shifts = self.shift, self.dual_shift
-            elif tried_as_singular or self.solver.residual <= SINGULAR_RESIDUAL:
+            elif self.dual_shift >= self._usual_dual_shift() or self.solver.residual <= SINGULAR_RESIDUAL:
                 break
             else:
-                tried_as_singular = True
-                needs_primal = self.dual_shift or not self.problem.jacobian_pattern.row_count
-                shifts = (
-                    self._next_shift(self.shift) if needs_primal else self.shift,
-                    self._usual_dual_shift(),
-                )
+                shifts = self.shift, self._usual_dual_shift()
             if not self._correct_inertia(*shifts):
                 raise ArithmeticError("no shift gives the Newton matrix the right inertia")
             solution = self.solve(right_side)

@@ -11,6 +11,7 @@ class Units(NamedTuple):
     objective: float
     variables: Vector
     rows: Vector
+    own_count: int  # the first variables are the model's own, and the rest are slacks
 
 
 class EqualityProblem(Protocol):

@@ -31,7 +31,7 @@ class StandardForm:
         self.lower = np.append(inner.variable_lower * scaling.variables, (limits[0] - room[0]) * slack_scales)
         self.upper = np.append(inner.variable_upper * scaling.variables, (limits[1] + room[1]) * slack_scales)
         variable_units = np.concatenate([scaling.variables, np.ones(slack_scales.size)])
-        self.units = Units(abs(scaling.objective), variable_units, scaling.constraints)
+        self.units = Units(abs(scaling.objective), variable_units, scaling.constraints, self.count)
 
         jacobian = inner.jacobian_pattern
         hessian = inner.hessian_pattern if exact_hessian else Pattern.empty()
