@@ -30,6 +30,7 @@ from solver_plugin.wrappers.subproblem import Subproblem
 
 MOST_ESCAPES = 5
 ESCAPE_MU = 1e-5
+REFUTING_GAIN = 1e-3  # of the objective: more than a violation within the tolerance can buy
 SOLVED = (Ending.OPTIMAL, Ending.ACCEPTABLE)
 
 
@@ -153,8 +154,11 @@ class Attempt:
         self._supervisor.log.note("This point is a saddle or a maximum: leaving it along negative curvature.")
         start = Iterate(self.form, point, stationary.y, np.maximum(stationary.z, ESCAPE_MU / point.gaps))
         outcome = self._iterate_from(start, ESCAPE_MU, patience)
-        lower = outcome.iterate.point.objective < stationary.point.objective
-        return outcome if lower and outcome.ending in (*SOLVED, Ending.DIVERGING) else None
+        # A lower feasible point refutes the stationary one, even if the run that found it came to nothing.
+        reached = outcome.iterate if outcome.ending in (*SOLVED, Ending.DIVERGING) else self.witness
+        level = stationary.point.objective
+        margin = 0.0 if reached is outcome.iterate else REFUTING_GAIN * max(1.0, abs(level))
+        return outcome if reached is not None and reached.point.objective < level - margin else None
 
     def _newton_system(self, problem: EqualityProblem) -> NewtonSystem:
         setting = self._setting

@@ -39,7 +39,7 @@ def describe_failure(model: Problem, x: Vector, misses: Vector, reason: str, opt
         return f"{opening} The last point misses {names}. Start nearer to them, or check their units."
     return (
         f"{opening} The last point is feasible, but not shown to be optimal. Look for a kink (abs, min, max, "
-        "a square root at zero) or poorly scaled units there, or try another start or a larger tol."
+        "sqrt at 0) or badly scaled units there, or try another start or a larger tol."
     )
 
 

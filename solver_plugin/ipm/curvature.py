@@ -16,6 +16,8 @@ WORTHWHILE_GAIN = 1e-7  # of the objective: ten times the default tolerance
 
 def descent_by_curvature(iterate: Iterate, newton: NewtonSystem) -> Point | None:
     """A point with a lower Lagrangian, along a direction of negative curvature that keeps the constraints."""
+    if newton.modification == 0.0:  # the last Newton step, from close by, met no negative curvature
+        return None
     newton.load(iterate)
     if not newton.hessian.any() or newton.solver.factorize(FLAT, newton.dual_shift) is Inertia.CORRECT:
         return None

@@ -29,7 +29,7 @@ class MissingInterior:
         self._share = 1.0
 
     def share(self, iterate: Iterate) -> float:
-        """How much of the usual dual shift this iterate needs: none until the multipliers have grown large."""
+        """How much of the usual dual shift is needed: none until the multipliers have grown large."""
         size, violation = norms(iterate.y)[1], iterate.point.violation
         self._growth_steps += bool(iterate.bound_count) and size > GROWTH * self._size
         stalling = violation > self._violation / GROWTH and iterate.primal_error < NEARLY_FEASIBLE

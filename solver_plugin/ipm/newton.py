@@ -37,7 +37,7 @@ class NewtonSystem:
         self.problem, self.solver = problem, solver
         self.shift = 0.0
         self.dual_shift = 0.0
-        self.modification = 0.0  # the size of what was added to the Hessian: the shift, or a reflection
+        self.modification = math.nan  # the size of what was added to the Hessian: the shift, or a reflection
         self.hessian = np.zeros(problem.hessian_pattern.columns.size)
         self.no_correction = np.zeros((2, problem.lower.size))
         self._check_limits = check_limits
@@ -68,7 +68,7 @@ class NewtonSystem:
     def load(self, iterate: Iterate) -> None:
         self.hessian = self.problem.hessian(iterate.point.x, 1.0, iterate.y)
         if not math.isfinite(norms(self.hessian)[0]):
-            # Any Hessian gives a descent direction once it is shifted; only fast convergence needs the true one.
+            # Any Hessian gives descent once it is shifted; only fast convergence needs the true one.
             self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
         self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate))
 
