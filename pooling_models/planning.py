@@ -24,6 +24,7 @@ Progress = Callable[[float, float | None, float | None], object]
 
 # Of the time limit, what is kept for the marginal values: as a rule, and with many qualities.
 _CLOSING_SHARE, _LONGER_CLOSING_SHARE = 0.06, 0.15
+_USED_SHARE = 0.98  # HiGHS notices a deadline a little late
 _SECONDS_AFTER_INTERRUPT = 1.0
 _LEAST_MARGINAL_SECONDS = 5.0  # unless the time limit leaves less
 
@@ -52,7 +53,7 @@ def plan_blend(
         check_network(network)
     else:
         network = read_network(network, table_format=table_format)
-    expanded, deadline = Expanded(network), began + time_limit
+    expanded, deadline = Expanded(network), began + _USED_SHARE * time_limit
 
     def report(search: Search) -> None:
         if progress is not None:

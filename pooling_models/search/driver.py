@@ -79,12 +79,12 @@ class Search:
     def offer_flows(self, flows: Vector) -> None:
         """Consider a plan from elsewhere, given as [period, arc]."""
         scaled = self.expanded.scaled_flows(flows)
-        self._offer(Found(scaled, float(self.expanded.gain @ scaled), 0.0))
+        self._offer(Found(scaled, float(self.expanded.gain @ scaled), 0.0), as_start=False)
 
     def _open(self) -> None:
         """The paper's two phases, on a weak relaxation and then on a strong one."""
         expanded = self.expanded
-        self._offer(Found(expanded.lower, float(expanded.gain @ expanded.lower), 0.0), as_start=False)
+        self.offer_flows(expanded.plan_flows(expanded.lower))
         self._relaxed = self.prover.by_ranges()
         if self._relaxed is None:
             return
@@ -154,9 +154,12 @@ class Search:
         if not found.miss and found.merit > self.gain:
             simulation = simulate(self.expanded.network, self.expanded.plan_flows(found.flows))
             if simulation.feasible:
+                # The proof of optimality rests on the simulated profit, not on the search's own figure.
+                found = found._replace(merit=simulation.profit / self.expanded.money_unit)
                 if not self.best or found.merit > closing_level(self.gain):
                     self._last_gain = self.attempts
-                self.best = found, simulation
+                if found.merit > self.gain:
+                    self.best = found, simulation
             else:
                 found = found._replace(miss=simulation.worst_miss)
         if as_start:

@@ -138,6 +138,13 @@ def test_stock_is_bought_when_it_is_cheap():
     assert (plan.status, plan.profit) == ("optimal", pytest.approx(600 - 45 - 84 - 12))
 
 
+def test_doing_nothing_is_charged_for_its_stock():
+    tank = Tank(10.0, holding_cost=2.0)
+    arcs = [Arc("f", "t"), Arc("t", "p", cost=1.0)]
+    plan = plan_blend(Network([Feed("f", 1.0)], [Pool("t", tank=tank)], [Product("p")], arcs))
+    assert (plan.status, plan.profit) == ("optimal", pytest.approx(-10))
+
+
 @pytest.mark.parametrize("scale", [1e-5, 1e7])
 def test_the_unit_of_volume_does_not_matter(scale):
     products = [replace(product, max_demand=product.max_demand * scale) for product in haverly().products]
