@@ -17,6 +17,7 @@ from solver_plugin.linalg.refinement import KktMatrix
 
 _THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.4)  # the first is Ipopt's ma27_pivtol; 0.5 is the limit
 _STRICTEST_RECHECK = _THRESHOLDS.index(1e-4)  # 0.01 can cost hundreds of times the work in delays
+_CHEAP_FLOPS = 2e8  # a dearer verdict is not checked again once the problem has proved degenerate
 _ZERO = 2e-14  # a pivot this small, against the terms that cancelled in it, has two digits at best
 _ZERO_WHEN_SHIFTED = 1e-15  # the dual shift is the last remedy, so any digit will do
 
@@ -68,7 +69,8 @@ class LdlSolver:
         equilibrate(tree.entry_starts, tree.entry_rows, tree.is_constraint, *scaled, self._work)
         tolerance = _ZERO_WHEN_SHIFTED if dual_shift else _ZERO
         inertia = self._factorize(self._level, tolerance)
-        if inertia is Inertia.SINGULAR and not self._is_degenerate:
+        is_cheap = self._factorization.flops < _CHEAP_FLOPS
+        if inertia is Inertia.SINGULAR and (dual_shift or is_cheap or not self._is_degenerate):
             inertia = self._recheck(tolerance)
         self.seconds["factorization"] += perf_counter() - started
         return inertia
@@ -86,7 +88,7 @@ class LdlSolver:
         return max(level + 1, bisect.bisect_right(_THRESHOLDS, self._factorization.worst_pivot))
 
     def _recheck(self, tolerance: float) -> Inertia:
-        """Growth from small pivots may have swamped a regular matrix. Once is enough to learn otherwise."""
+        """Growth from small pivots may have swamped a regular matrix."""
         level = self._level
         while (level := self._stricter(level)) <= _STRICTEST_RECHECK:
             inertia = self._factorize(level, tolerance)

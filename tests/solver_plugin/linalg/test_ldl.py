@@ -95,13 +95,16 @@ def test_a_long_ill_conditioned_chain_is_regular(System):
     assert system.error(solver) < 1e-12
 
 
-def test_growth_from_a_small_pivot_is_not_taken_for_singularity(System):
-    """The pivot 2e-8 passes the first threshold, and rounds away what tells the two rows apart."""
-    n = 40
-    jacobian = np.zeros((2 * n, 3 * n))
-    for block in range(n):
-        jacobian[2 * block : 2 * block + 2, 3 * block : 3 * block + 3] = [[1, 1e-4, 0], [1, 0, 1e-4]]
-    system = System(np.zeros((3 * n, 3 * n)), jacobian, np.tile([2e-8, 1, 1], n))
-    solver = system.solver("ldl")
-    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
-    assert system.error(solver) < 1e-10
+def test_growth_from_small_pivots_is_not_taken_for_singularity(System):
+    """About half of these look singular at the first pivot threshold."""
+    for seed in range(25):
+        random = np.random.default_rng(seed)
+        jacobian = sparse.csr_array(random.random((100, 200)) * (random.random((100, 200)) < 0.015))
+        diagonal = np.where(random.random(200) < 0.5, 1e-7, 1e8)
+        system = System(sparse.csr_array((200, 200)), jacobian + sparse.eye_array(100, 200), diagonal)
+        solver = system.solver("ldl")
+        if solver.factorize(0.0, 0.0) is Inertia.CORRECT:
+            assert system.error(solver) < 1e-10
+        else:
+            while solver.increase_quality():
+                assert solver.factorize(0.0, 0.0) is Inertia.SINGULAR, seed
