@@ -1,7 +1,7 @@
 """Feed damaged CSV, workbook and JSON files to the table readers, under caps on memory and time.
 
 Anything but a result or an InputError is a find, and its file is kept. Needs Linux or macOS.
-Usage: python benchmarks/fuzz_tables.py [--count 20000] [--seed 0] [--out benchmark-results/fuzz-tables]
+Usage: python -m benchmarks.fuzz_tables [--count 20000] [--seed 0] [--out benchmark-results/fuzz-tables]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The speed-up of a multistart with several workers, and a check that the result is the same.
 
-Run it on an idle machine. Usage: python benchmarks/many_solves.py [--jobs 2] [--starts 16] [--days 1]
+Run it on an idle machine. Usage: python -m benchmarks.many_solves [--jobs 2] [--starts 16] [--days 1]
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Time and memory of the table readers, at the usual size and at ten times that, beside pandas and json.
 
 The usual table is a year of hourly readings of 28 tags; the usual network has 10,000 arcs. All are synthetic.
-Usage: python benchmarks/table_sizes.py [--scales 1 10]
+Usage: python -m benchmarks.table_sizes [--scales 1 10]
 """
 
 import argparse

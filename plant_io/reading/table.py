@@ -83,7 +83,7 @@ class Table:
         position = self._required_position(column)
         cells, words = self._layout.cells[position], {}
         mark = self._decimal_mark(position, has_point=True)
-        values = plain_values(cells, mark) if mark else [None] * len(cells)
+        values: list[float | None] = plain_values(cells, mark) if mark else [None] * len(cells)
         for index in [index for index, value in enumerate(values) if value is None]:
             value = self._number(cells[index], index, position)
             if value is not None and math.isfinite(value):
