@@ -1,6 +1,6 @@
 """The speed-up of a multistart with several workers, and a check that the result is the same.
 
-Run it on an idle machine. Usage: python -m benchmarks.many_solves [--jobs 2] [--starts 16] [--days 1]
+Run it on an idle machine. Usage: python -m benchmarks.many_solves [--jobs 2] [--starts 48] [--days 1]
 """
 
 import argparse
@@ -23,7 +23,7 @@ def timed_search(jobs: int, starts: int, days: int) -> tuple[float, float | None
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--starts", type=int, default=16)
+    parser.add_argument("--starts", type=int, default=48)
     parser.add_argument("--days", type=int, default=1, help="of the synthetic refinery")
     arguments = parser.parse_args()
     timed_search(1, 1, arguments.days)  # compiles the kernels
