@@ -39,7 +39,7 @@ def result_of_iterate(form: StandardForm, iterate: Iterate, status: Status, mess
 def result_of_finding(setting: Setting, finding: Finding, set_aside: Mask) -> Result:
     model, attempt, iterate = setting.model, finding.attempt, finding.iterate
     if finding.status.solved:
-        message = "Optimal solution found."
+        message = "Optimal Solution Found."
         if finding.status is Status.ACCEPTABLE:
             message = (
                 "Solved to the acceptable level. The point meets acceptable_tol, but tol was out of reach."
@@ -69,7 +69,7 @@ def result_of_finding(setting: Setting, finding: Finding, set_aside: Mask) -> Re
 def result_without_freedom(model: Problem, options: Options) -> Result:
     """Every variable is fixed, so the model only has to be checked."""
     x = model.variable_lower.copy()
-    result = result_at(model, x, Status.OPTIMAL, "Optimal solution found. Every variable is fixed.")
+    result = result_at(model, x, Status.OPTIMAL, "Optimal Solution Found. Every variable is fixed.")
     misses = row_misses(model, x)
     missed = np.flatnonzero(misses > min(options.constr_viol_tol, options.acceptable_tol))
     if not (np.isfinite(result.objective) and np.isfinite(result.constraint_values).all()):

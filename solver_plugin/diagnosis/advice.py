@@ -45,6 +45,6 @@ def describe_failure(model: Problem, x: Vector, misses: Vector, reason: str, opt
 
 def describe_undefined_start(model: Problem, x: Vector) -> str:
     return (
-        f"The model is undefined at the start, and at every point tried around it. {model.explain_undefined(x)} "
-        "Give starting values or bounds at which it is defined."
+        "The model is undefined at the start, and at every point tried around it. "
+        f"{model.explain_undefined(x)} Give starting values or bounds at which it is defined."
     )

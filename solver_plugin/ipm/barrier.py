@@ -79,6 +79,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         self.free = True
         self._ceiling = 0.0
         self._short_steps = 0
+        self._first_mu = mu
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
     def update(self, step: Step) -> None:
@@ -102,7 +103,8 @@ class AdaptiveBarrier(MonotoneBarrier):
         if not self.free:
             return centred(iterate, newton, super().direction(iterate, newton))
         affine = newton.direction(iterate, 0.0, 1.0, refine=False)
-        self.mu = self._probe(iterate, affine)
+        # The first step is taken from a guess, where the quadratic model is least to be trusted.
+        self.mu, self._first_mu = max(self._probe(iterate, affine), self._first_mu), 0.0
         direction = predictor_corrector(iterate, newton, affine, self.mu, boundary_fraction(iterate.error()))
         return centred(iterate, newton, direction)
 

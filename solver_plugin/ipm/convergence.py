@@ -20,8 +20,8 @@ from solver_plugin.options.declarations import Options
 UNSCALED_ALLOWANCE = 100.0
 # Of the largest term of the Lagrangian's gradient: neither round-off nor a small violation excuses more.
 EXCUSABLE = 1e-4
-# The first-order gain from doubling one variable may be this many times the tolerance, of the objective.
-ELASTICITY_ALLOWANCE = 1e5
+# The first-order gain from doubling one variable, of the objective. The slope of -log(x) fades, but not this.
+NEGLIGIBLE_ELASTICITY = 1e-3
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
 TINY_STEPS = 10
 FAR = 1e8  # times the size of the start: beyond, round-off hides violations that mattered there
@@ -100,11 +100,12 @@ class Convergence:
         residual = np.maximum(residual - excused, 0.0)
         unscaled, product = residual * unscale, product / units.objective
         elasticity = norms(residual * x)[1] / max(units.objective, abs(iterate.point.objective))
+        if elasticity > max(NEGLIGIBLE_ELASTICITY, UNSCALED_ALLOWANCE * options.tol):
+            return math.inf, math.inf
         loose = max(
             norms(residual)[1] / iterate.dual_scale,
             scaled_product,
             max(norms(unscaled)[1], product) / size / UNSCALED_ALLOWANCE,
-            elasticity / ELASTICITY_ALLOWANCE,
         )
         if product > options.acceptable_compl_inf_tol or norms(unscaled)[1] > options.acceptable_dual_inf_tol:
             return math.inf, math.inf

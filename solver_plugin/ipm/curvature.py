@@ -16,9 +16,11 @@ WORTHWHILE_GAIN = 1e-7  # of the objective: ten times the default tolerance
 
 def descent_by_curvature(iterate: Iterate, newton: NewtonSystem) -> Point | None:
     """A point with a lower Lagrangian, along a direction of negative curvature that keeps the constraints."""
-    if newton.modification == 0.0:  # the last Newton step, from close by, met no negative curvature
-        return None
+    hessian, diagonal = newton.hessian, newton.diagonal
     newton.load(iterate)
+    change = max(np.abs(newton.hessian - hessian).max(initial=0.0), (diagonal - newton.diagonal).max())
+    if newton.modification == 0.0 and change <= FLAT:  # the last Newton step has tested this matrix
+        return None
     if not newton.hessian.any() or newton.solver.factorize(FLAT, newton.dual_shift) is Inertia.CORRECT:
         return None
     if not newton.factorize(iterate, FLAT, least_shift=10 * FLAT):

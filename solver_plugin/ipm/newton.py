@@ -39,6 +39,7 @@ class NewtonSystem:
         self.dual_shift = 0.0
         self.modification = math.nan  # the size of what was added to the Hessian: the shift, or a reflection
         self.hessian = np.zeros(problem.hessian_pattern.columns.size)
+        self.diagonal = np.zeros(problem.lower.size)
         self.no_correction = np.zeros((2, problem.lower.size))
         self._check_limits = check_limits
         self._last_shift = 0.0
@@ -70,7 +71,8 @@ class NewtonSystem:
         if not math.isfinite(norms(self.hessian)[0]):
             # Any Hessian gives descent once it is shifted; only fast convergence needs the true one.
             self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
-        self.solver.set_matrix(self.hessian, iterate.jacobian, barrier_diagonal(iterate))
+        self.diagonal = barrier_diagonal(iterate)
+        self.solver.set_matrix(self.hessian, iterate.jacobian, self.diagonal)
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         return self.solver.solve(right_side, refine)
