@@ -24,9 +24,11 @@ GREATEST_MU_FACTOR = 1e3  # of the first mean complementarity
 # By measurement: mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE = 0.01
 LEAST_CENTRING = 0.02
+# By measurement: after this many steps shorter than this, mu is raised by this factor.
 SHORT_STEP = 0.01
 SHORT_STEPS = 3
 RECENTRING = 100.0
+LAST_STEP = 20.0  # times the floor, which is an eleventh of the tolerance
 
 
 def boundary_fraction(error: float) -> float:
@@ -123,7 +125,9 @@ class AdaptiveBarrier(MonotoneBarrier):
         centring = min(min(share, GREATEST_CENTRING) ** 3, GREATEST_CENTRING) if share > 0.0 else 0.0
         residual = max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)
         least = min(LEAST_CENTRING * iterate.mean_product, RESIDUAL_SHARE * residual)
-        return max(self.floor, min(max(centring * iterate.mean_product, least), self._ceiling))
+        mu = min(max(centring * iterate.mean_product, least), self._ceiling)
+        # A step to this mu may be the last, and aiming at the floor costs no more and is more accurate.
+        return mu if mu > LAST_STEP * self.floor else self.floor
 
     def _jammed(self, step: Step) -> bool:
         """Steps that the bounds keep cutting short show that mu is too low for where the iterate is."""

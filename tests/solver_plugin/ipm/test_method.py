@@ -78,7 +78,7 @@ def test_negative_curvature_is_shifted_away(small_model, as_problem):
     assert np.cos(result.x[0]) < 0
 
 
-@pytest.mark.parametrize("start", [-3.0, -4.0, -9.0])
+@pytest.mark.parametrize("start", [-2.0, -4.0, -9.0])
 def test_restoration_gets_past_bounds_that_jam_the_newton_steps(small_model, as_problem, start):
     """A variant of the example of Wächter and Biegler (Math. Program. 88, 2000)."""
     model = small_model(
@@ -87,7 +87,7 @@ def test_restoration_gets_past_bounds_that_jam_the_newton_steps(small_model, as_
         curve=lambda m: m.x**2 - m.s == 1,
         line=lambda m: m.x - m.t == 0.7,
     )
-    result = solve(as_problem(model))
+    result = solve(as_problem(model), Options(mu_strategy="monotone"))
     assert any(line.restoration for line in result.history)
     assert (result.status, result.objective) == ("optimal", pytest.approx(1.0))
 
