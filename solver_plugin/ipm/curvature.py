@@ -5,8 +5,7 @@ import numpy as np
 from solver_plugin.arrays import Vector
 from solver_plugin.ipm.bound_kernels import fraction_to_boundary
 from solver_plugin.ipm.iterate import Iterate, Point, moved_point
-from solver_plugin.ipm.newton import NewtonSystem, barrier_diagonal
-from solver_plugin.ipm.residual_kernels import add_symmetric_product
+from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.linalg.protocol import Inertia
 
 FLAT = 1e-6  # curvature above -FLAT, in scaled units, cannot be told from the error of the multipliers
@@ -17,6 +16,7 @@ WORTHWHILE_GAIN = 1e-7  # of the objective: ten times the default tolerance
 def descent_by_curvature(iterate: Iterate, newton: NewtonSystem) -> Point | None:
     """A point with a lower Lagrangian, along a direction of negative curvature that keeps the constraints."""
     hessian, diagonal = newton.hessian, newton.diagonal
+    newton.damping.weight = 0.0
     newton.load(iterate)
     change = max(np.abs(newton.hessian - hessian).max(initial=0.0), (diagonal - newton.diagonal).max())
     if newton.modification == 0.0 and change <= FLAT:  # the last Newton step has tested this matrix
@@ -31,15 +31,12 @@ def descent_by_curvature(iterate: Iterate, newton: NewtonSystem) -> Point | None
 
 def _negative_curvature(iterate: Iterate, newton: NewtonSystem) -> Vector | None:
     """Inverse iteration with the shifted matrix, which stays in the null space of the Jacobian."""
-    count, pattern = iterate.point.x.size, newton.problem.hessian_pattern
-    diagonal = barrier_diagonal(iterate)
+    count = iterate.point.x.size
     vector = np.random.default_rng(0).standard_normal(count)
     for _ in range(INVERSE_ITERATIONS):
         vector = newton.solve(np.concatenate([vector, np.zeros_like(iterate.y)]))[:count]
         vector /= np.linalg.norm(vector)
-        image = diagonal * vector
-        add_symmetric_product(pattern.row_starts, pattern.columns, newton.hessian, vector, image)
-        if vector @ image < -FLAT:
+        if newton.curvature(vector) < -FLAT:
             return vector / np.abs(vector).max()
     return None
 

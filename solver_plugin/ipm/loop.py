@@ -70,7 +70,9 @@ def _newton_step(
         for _ in range(1 + CAUTIOUS_TRIES * feasible):
             if not newton.factorize(iterate, barrier.mu, least_shift):
                 return None
-            step = line_search.search(iterate, barrier.direction(iterate, newton))
+            direction = barrier.direction(iterate, newton)
+            newton.learn_from(iterate, direction)
+            step = line_search.search(iterate, direction)
             if step is None and barrier.retreat(iterate):
                 step = line_search.search(iterate, barrier.direction(iterate, newton))
             if step is not None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.ipm.bound_kernels import complete_step, fraction_to_boundary, newton_right_side
+from solver_plugin.ipm.damping import Damping
 from solver_plugin.ipm.interior import MissingInterior
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.protocol import EqualityProblem
-from solver_plugin.ipm.residual_kernels import norms
+from solver_plugin.ipm.residual_kernels import add_symmetric_product, norms
 from solver_plugin.linalg.protocol import Inertia, KktSolver
 
 # Algorithm IC.
@@ -40,6 +41,7 @@ class NewtonSystem:
         self.modification = math.nan  # the size of what was added to the Hessian: the shift, or a reflection
         self.hessian = np.zeros(problem.hessian_pattern.columns.size)
         self.diagonal = np.zeros(problem.lower.size)
+        self.damping = Damping()
         self.no_correction = np.zeros((2, problem.lower.size))
         self._check_limits = check_limits
         self._last_shift = 0.0
@@ -72,6 +74,8 @@ class NewtonSystem:
             # Any Hessian gives descent once it is shifted; only fast convergence needs the true one.
             self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
         self.diagonal = barrier_diagonal(iterate)
+        if self.damping.weight:
+            self.diagonal += self.damping.diagonal(iterate.point.gaps)
         self.solver.set_matrix(self.hessian, iterate.jacobian, self.diagonal)
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
@@ -116,9 +120,22 @@ class NewtonSystem:
     def _factorize_reflected(self) -> float | None:
         return self.solver.factorize_reflected()
 
+    def learn_from(self, iterate: Iterate, direction: Direction) -> None:
+        """Adjust the damping to how much of this direction the bounds allow."""
+        if iterate.bound_count and (self.modification or self.damping.weight):
+            curvature = self.curvature(direction.x)
+            self.damping.learn(iterate.point.gaps, direction, curvature, self.modification > 0.0)
+
+    def curvature(self, vector: Vector) -> float:
+        """v'(H + diagonal)v for the loaded matrix, without its shift."""
+        image, pattern = self.diagonal * vector, self.problem.hessian_pattern
+        add_symmetric_product(pattern.row_starts, pattern.columns, self.hessian, vector, image)
+        return float(vector @ image)
+
     def forget(self) -> None:
         """After a jump to another point, the shifts that were needed before say nothing."""
         self._last_shift, self._shift_grew, self._interior = 0.0, False, MissingInterior()
+        self.damping = Damping()
 
     def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
         return self.solver.factorize(shift, dual_shift)
