@@ -24,6 +24,7 @@ GREATEST_MU_FACTOR = 1e3  # of the first mean complementarity
 # By measurement: mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE = 0.01
 LEAST_CENTRING = 0.02
+NEARLY_FEASIBLE = 1e-6
 # By measurement: after this many steps shorter than this, mu is raised by this factor.
 SHORT_STEP = 0.01
 SHORT_STEPS = 3
@@ -81,12 +82,16 @@ class AdaptiveBarrier(MonotoneBarrier):
         self.free = True
         self._ceiling = 0.0
         self._short_steps = 0
-        self._first_mu = mu
+        self._least_next = mu  # the first step is taken from a guess
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
     def update(self, step: Step) -> None:
         iterate = step.iterate
         self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
+        if step.kind != " ":
+            # Pressed against a bound while infeasible, the iterate needs the barrier to get away again.
+            pressed = step.primal_size < 1.0 and iterate.primal_error > NEARLY_FEASIBLE
+            self._least_next = LINEAR_DECREASE * self.mu if pressed else 0.0
         if self._jammed(step):
             self.free = False
             self.mu = min(RECENTRING * max(self.mu, iterate.mean_product), self._ceiling)
@@ -105,8 +110,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         if not self.free:
             return centred(iterate, newton, super().direction(iterate, newton))
         affine = newton.direction(iterate, 0.0, 1.0, refine=False)
-        # The first step is taken from a guess, where the quadratic model is least to be trusted.
-        self.mu, self._first_mu = max(self._probe(iterate, affine), self._first_mu), 0.0
+        self.mu = max(self._probe(iterate, affine), self._least_next)
         direction = predictor_corrector(iterate, newton, affine, self.mu, boundary_fraction(iterate.error()))
         return centred(iterate, newton, direction)
 
