@@ -15,8 +15,12 @@ from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Result, Status
+from solver_plugin.wrappers.scaling import row_maxima
 from solver_plugin.wrappers.standard_form import StandardForm
 from solver_plugin.wrappers.subproblem import free_variables
+
+FAR_FROM_LIMIT = 100.0
+NEGLIGIBLE_PULL = 1e-7  # a tenth of the stationarity that the default tolerance allows
 
 
 def result_at(model: Problem, x: Vector, status: Status, message: str) -> Result:
@@ -29,7 +33,7 @@ def result_at(model: Problem, x: Vector, status: Status, message: str) -> Result
 def result_of_iterate(form: StandardForm, iterate: Iterate, status: Status, message: str) -> Result:
     model = form.inner.model
     result = result_at(model, form.model_x(iterate.point.x), status, message)
-    result.multipliers = form.model_multipliers(iterate.y, iterate.z)
+    result.multipliers = form.model_multipliers(_tidy_duals(form, iterate), iterate.z)
     _price_fixed_variables(model, result, np.sign(form.scaling.objective))
     active = int((iterate.z > iterate.point.gaps).any(axis=0).sum())
     result.superbasics = max(0, iterate.point.x.size - iterate.y.size - active)
@@ -84,6 +88,18 @@ def result_without_freedom(model: Problem, options: Options) -> Result:
     else:
         _price_fixed_variables(model, result, -1.0 if model.maximize else 1.0)
     return result
+
+
+def _tidy_duals(form: StandardForm, iterate: Iterate) -> Vector:
+    """Zero for a slack row whose multiplier is too small to matter to stationarity.
+
+    What the iterations leave of it, times a limit that is far away, would spoil complementarity.
+    """
+    y, rows = iterate.y.copy(), form.inequalities
+    pull = np.abs(y[rows]) * row_maxima(form.jacobian_pattern, iterate.jacobian)[rows]
+    far = iterate.point.gaps[:, form.count :].min(axis=0) > FAR_FROM_LIMIT
+    y[rows[far & (pull < NEGLIGIBLE_PULL * form.units.objective)]] = 0.0
+    return y
 
 
 def _price_fixed_variables(model: Problem, result: Result, sense: float) -> None:

@@ -151,3 +151,8 @@ def test_a_row_that_only_looked_dependent_is_brought_back(small_model, capsys):
     solution = solve_model(model, tee=True)
     assert "brought back: bent" in capsys.readouterr().out
     assert not solution.status.solved or model.x.value <= 5 + 1e-6
+
+
+def test_a_far_limit_gets_no_dual(small_model):
+    model = small_model({"x": (1, 0, None)}, lambda m: (m.x - 3) ** 2, roomy=lambda m: 2 * m.x <= 1e12)
+    assert abs(solve_model(model).duals[model.roomy]) * 1e12 < 1e-6
