@@ -19,6 +19,13 @@ from solver_plugin.linalg.threads import run_parallel
 _FLOPS_TO_LOAD_BLAS = 5e7  # below this, a solve is over before scipy.linalg would be imported
 _FLOPS_TO_SHARE = 2e7  # an update of about half a millisecond
 _ROOM_FOR_DELAYS = 2.0  # pages that are never written cost no memory
+# Delays can pile up into one dense front, which takes minutes where the ordering promised milliseconds.
+_BEARABLE_FRONT = 400
+_BEARABLE_GROWTH = 4.0  # of the largest front without delays
+
+
+class Swollen(Exception):
+    """Delayed pivots would make a front unbearably large."""
 
 
 class Factorization:
@@ -31,6 +38,7 @@ class Factorization:
         pivots = tree.pivot_starts[1:] - tree.pivot_starts[:-1]
         sizes = pivots + tree.row_starts[1:] - tree.row_starts[:-1]
         self._uses_blas = float((pivots * sizes * sizes.astype(float)).sum()) > _FLOPS_TO_LOAD_BLAS
+        self._bearable = max(_BEARABLE_FRONT, _BEARABLE_GROWTH * sizes.max(initial=0))
         self._room = []
         for task in self._tasks:
             own = sizes[task.fronts]
@@ -55,16 +63,18 @@ class Factorization:
             self._records, np.empty(values), np.empty(labels, dtype=np.int64), np.empty(stack)
         )
 
-    def _enlarge(self, part: int) -> None:
+    def _enlarge(self, part: int, insist: bool) -> None:
         """Make room in each region that the front at which this task stopped might have overrun."""
         task = self._tasks[part]
         size = int(self._records[task.fronts[task.cursor[numeric.STEP]], numeric.SIZE])
+        if size > self._bearable and not insist:
+            raise Swollen
         free = task.cursor[numeric.VALUES_END :] - task.cursor[numeric.VALUES_FREE : numeric.STACK_BEGIN]
         for region, need in enumerate((size * (size + 2), size, size * (size + 2))):
             if free[region] < need:
                 self._room[part][region] = 2 * (self._room[part][region] + need)
 
-    def factorize(self, matrix: ScaledMatrix, threshold: float, tolerance: float) -> Inertia:
+    def factorize(self, matrix: ScaledMatrix, threshold: float, tolerance: float, insist: bool) -> Inertia:
         while True:
             outcomes = self._attempt(matrix, (threshold, tolerance))
             if numeric.INDEFINITE in outcomes:
@@ -73,7 +83,7 @@ class Factorization:
                 break
             for part, outcome in enumerate(outcomes):
                 if outcome == numeric.FULL:
-                    self._enlarge(part)
+                    self._enlarge(part, insist)
             self._allocate()
         self._uses_blas |= self.flops > _FLOPS_TO_LOAD_BLAS
         # No root has a positive surplus, or it would have been found indefinite.

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_plugin.arrays import Indices, Pattern, Vector
 from solver_plugin.compilation import lean_kernel
-from solver_plugin.linalg.ldl.factorization import Factorization
+from solver_plugin.linalg.ldl.factorization import Factorization, Swollen
 from solver_plugin.linalg.ldl.numeric import ScaledMatrix
 from solver_plugin.linalg.ldl.ordering import choose_ordering
 from solver_plugin.linalg.ldl.scaling import equilibrate
@@ -52,7 +52,7 @@ class LdlSolver:
         self.seconds["analysis"] = perf_counter() - started
 
     def reset(self) -> None:
-        self._level, self._is_degenerate = 0, False
+        self._level, self._highest_level, self._is_degenerate = 0, len(_THRESHOLDS) - 1, False
         self.residual = self.flops = 0.0
         self.seconds = new_timings()
 
@@ -68,7 +68,7 @@ class LdlSolver:
         _place_diagonal(order, scaled.entries, self._matrix.diagonal, dual_shift, scaled.diagonal)
         equilibrate(tree.entry_starts, tree.entry_rows, tree.is_constraint, *scaled, self._work)
         tolerance = _ZERO_WHEN_SHIFTED if dual_shift else _ZERO
-        inertia = self._factorize(self._level, tolerance)
+        inertia = self._factorize_bearably(tolerance)
         is_cheap = self._factorization.flops < _CHEAP_FLOPS
         if inertia is Inertia.SINGULAR and (dual_shift or is_cheap or not self._is_degenerate):
             inertia = self._recheck(tolerance)
@@ -78,8 +78,20 @@ class LdlSolver:
     def factorize_reflected(self) -> None:
         """Sparse factors hold no reduced Hessian to reflect."""
 
-    def _factorize(self, level: int, tolerance: float) -> Inertia:
-        inertia = self._factorization.factorize(self._scaled, _THRESHOLDS[level], tolerance)
+    def _factorize_bearably(self, tolerance: float) -> Inertia:
+        """Give up each threshold whose delays swell a front. At the lowest, a dual shift is the remedy."""
+        while True:
+            try:
+                return self._factorize(
+                    self._level, tolerance, not self._level and self._matrix.dual_shift > 0
+                )
+            except Swollen:
+                if not self._level:
+                    return Inertia.SINGULAR
+                self._level = self._highest_level = self._level - 1
+
+    def _factorize(self, level: int, tolerance: float, insist: bool = False) -> Inertia:
+        inertia = self._factorization.factorize(self._scaled, _THRESHOLDS[level], tolerance, insist)
         self.flops += self._factorization.flops
         return inertia
 
@@ -90,8 +102,12 @@ class LdlSolver:
     def _recheck(self, tolerance: float) -> Inertia:
         """Growth from small pivots may have swamped a regular matrix."""
         level = self._level
-        while (level := self._stricter(level)) <= _STRICTEST_RECHECK:
-            inertia = self._factorize(level, tolerance)
+        while (level := self._stricter(level)) <= min(_STRICTEST_RECHECK, self._highest_level):
+            try:
+                inertia = self._factorize(level, tolerance)
+            except Swollen:
+                self._highest_level = level - 1
+                break
             self._is_degenerate = inertia is Inertia.SINGULAR
             if not self._is_degenerate:
                 self._level = level
@@ -113,7 +129,7 @@ class LdlSolver:
 
     def increase_quality(self) -> bool:
         level = self._stricter(self._level)
-        if level == len(_THRESHOLDS):
+        if level > self._highest_level:
             return False
         self._level = level
         return True
