@@ -135,13 +135,13 @@ class Attempt:
             self._announce_method()
             self._supervisor.record(self.form, step, mu, shift)
             outcome = convergence.review(step)
+            self.witness = convergence.witness or self.witness
             if outcome is None:
                 self._supervisor.permit_iteration()
             return outcome
 
         line_search = LineSearch(self.newton, filter_, options)
         outcome = interior_point(start, self.newton, barrier, line_search, review, restoration)
-        self.witness = convergence.witness or self.witness
         if outcome.ending not in (*SOLVED, Ending.DIVERGING) and convergence.acceptable:
             return Outcome(Ending.ACCEPTABLE, convergence.acceptable)
         return outcome

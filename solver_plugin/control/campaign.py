@@ -56,6 +56,7 @@ class Campaign:
         self.whole = Subproblem(model, self._variables, self._limited)
         self.set_aside = np.zeros_like(self._limited)
         self.findings: list[Finding] = []
+        self._attempts: list[Attempt] = []  # also the one that a limit cuts short
         self.start = self._inside(model.start[self._variables], multipliers is not None)
 
     def run(self) -> Finding | None:
@@ -100,6 +101,7 @@ class Campaign:
             f"Rows that were set aside are not met, so all are brought back: {self._names(missed)}."
         )
         self.set_aside = np.zeros_like(missed)
+        self._attempts.clear()  # what they took for feasible did without those rows
         return self._attempt(strategy, start, more_to_come)
 
     def _attempt(self, strategy: Strategy, start: Vector, more_to_come: bool) -> Finding:
@@ -108,6 +110,7 @@ class Campaign:
             problem = Subproblem(model, self._variables, self._limited & ~self.set_aside)
         nearby = self._nearby if start is self.start else nearby_point(self.whole, start)
         attempt = Attempt(self._setting, strategy, problem, start, nearby)
+        self._attempts.append(attempt)
         multipliers = None if self.findings else self._multipliers
         ending, iterate = attempt.run(
             multipliers, PATIENCE if more_to_come else math.inf, more_to_come and not self._seen_feasible()
@@ -118,12 +121,8 @@ class Campaign:
             )
         if ending is Ending.INFEASIBLE and attempt.witness is None:
             return Finding(Status.INFEASIBLE, ending, attempt, iterate, find_conflict(attempt.form, iterate))
-        feasible_somewhere = attempt.witness is not None or self._seen_feasible()
-        if (
-            ending is Ending.DIVERGING
-            and feasible_somewhere
-            and (far := confirm_runaway(attempt.newton, iterate))
-        ):
+        running_away = ending is Ending.DIVERGING and self._seen_feasible()
+        if running_away and (far := confirm_runaway(attempt.newton, iterate)):
             return Finding(Status.UNBOUNDED, ending, attempt, far)
         return Finding(Status.FAILED, ending, attempt, iterate)
 
@@ -172,7 +171,7 @@ class Campaign:
         return missed & self.set_aside
 
     def _seen_feasible(self) -> bool:
-        return any(finding.attempt.witness is not None for finding in self.findings)
+        return any(attempt.witness is not None for attempt in self._attempts)
 
     def _infeasible(self) -> list[Finding]:
         """A model is called infeasible only if no attempt has seen a feasible point."""

@@ -80,8 +80,15 @@ class FinalLinearization:
         if self._workspace.borrower is self:
             return
         self._workspace.borrower = self
-        self._solver.set_matrix(self._hessian, self._iterate.jacobian, barrier_diagonal(self._iterate))
+        # The barrier of a bound that is not active would pass a flat optimum as strict, so it counts against.
+        gaps, z = self._iterate.point.gaps, self._iterate.z
+        self._solver.set_matrix(
+            self._hessian, self._iterate.jacobian, (np.sign(z - gaps) * z / gaps).sum(axis=0)
+        )
         self._regular = self._solver.factorize(0.0, 0.0) is Inertia.CORRECT
-        self._usable = self._regular or any(
+        self._solver.set_matrix(self._hessian, self._iterate.jacobian, barrier_diagonal(self._iterate))
+        exact = self._solver.factorize(0.0, 0.0) is Inertia.CORRECT
+        self._regular &= exact
+        self._usable = exact or any(
             self._solver.factorize(shift, RESCUE_SHIFTS[0]) is Inertia.CORRECT for shift in RESCUE_SHIFTS
         )

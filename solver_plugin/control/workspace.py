@@ -1,6 +1,6 @@
 """What is worth keeping from one solve of a model to the next."""
 
-from solver_plugin.arrays import Mask, Pattern
+from solver_plugin.arrays import Pattern
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.linalg.choice import kkt_solver
 from solver_plugin.linalg.protocol import KktSolver
@@ -12,7 +12,6 @@ class Workspace:
 
     def __init__(self) -> None:
         self.borrower: object = None  # whose matrix the solvers hold, between solves
-        self.set_aside: Mask | None = None  # the rows that the last solve did without
         self._entries: dict[type, tuple[Pattern, Pattern, tuple[str, int], KktSolver]] = {}
 
     def solver(self, problem: EqualityProblem, options: Options) -> KktSolver:

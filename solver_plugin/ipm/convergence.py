@@ -24,7 +24,9 @@ EXCUSABLE = 1e-4
 NEGLIGIBLE_ELASTICITY = 1e-3
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
 TINY_STEPS = 10
-FAR = 1e8  # times the size of the start: beyond, round-off hides violations that mattered there
+# Beyond this size, and this many times that of the start, round-off hides violations of 1e-3.
+FAR, FAR_FROM_START = 1e12, 1e4
+RUNNING = 1.2  # the growth in a step
 MARKED_GAIN = 1e-4  # of the objective
 ROUGHLY_FEASIBLE = 1e-4
 
@@ -57,7 +59,7 @@ class Convergence:
         )
         feasible = nearly_feasible and self._feasible(iterate, options.tol, options.constr_viol_tol)
         size = norms(iterate.point.x / self._units.variables)[1]
-        self._horizon = self._horizon or FAR * max(1.0, size)
+        self._horizon = self._horizon or max(FAR, FAR_FROM_START * size)
         if nearly_feasible and size < self._horizon:
             self.witness = iterate
         if feasible and not iterate.gradient.any() and not options.mu_target:
@@ -138,7 +140,8 @@ class Convergence:
 
     def _diverging(self, iterate: Iterate, size: float) -> bool:
         limit = self._options.diverging_iterates_tol
-        astray = self.witness is None and size > self._horizon and self._mind_feasibility
+        running = size > max(self._horizon, RUNNING * self._size)
+        astray = running and self.witness is None and self._mind_feasibility
         plunging = iterate.point.objective / self._units.objective < -(limit**2)
         growing = (
             size >= self._size

@@ -156,3 +156,15 @@ def test_a_row_that_only_looked_dependent_is_brought_back(small_model, capsys):
 def test_a_far_limit_gets_no_dual(small_model):
     model = small_model({"x": (1, 0, None)}, lambda m: (m.x - 3) ** 2, roomy=lambda m: 2 * m.x <= 1e12)
     assert abs(solve_model(model).duals[model.roomy]) * 1e12 < 1e-6
+
+
+@pytest.mark.parametrize("duty", [1e9, 1e11, 1e14])
+def test_a_solution_far_from_the_start_is_not_taken_for_a_runaway(small_model, duty):
+    model = small_model(
+        {"heat": FREE, "flow": (1, 0, None), "rise": (1, 0, 80)},
+        lambda m: (m.rise - 50) ** 4,
+        demand=lambda m: m.heat == duty,
+        balance=lambda m: m.heat == 4200 * m.flow * m.rise,
+    )
+    assert solve_model(model).status == "optimal"
+    assert model.flow.value == pytest.approx(duty / 4200 / 50, rel=1e-3)

@@ -125,3 +125,15 @@ def test_mu_target_ends_on_the_central_path(small_model):
     model = small_model({"x": (0.5, 0, 1)}, lambda m: m.x)
     assert solve_model(model, {"mu_target": 0.01}).status == "optimal"
     assert 0.01 / model.x.value - 0.01 / (1 - model.x.value) == pytest.approx(1.0, abs=1e-5)
+
+
+@pytest.mark.parametrize(("curvature", "strict"), [(0.0, False), (1.0, True)])
+def test_a_flat_optimum_between_bounds_is_not_taken_for_a_strict_one(
+    small_model, as_problem, curvature, strict
+):
+    model = small_model(
+        {"x": (1, 0, 4), "y": (2, 0, 4)},
+        lambda m: m.x + m.y + curvature * (m.x - m.y) ** 2,
+        need=lambda m: m.x + m.y >= 4,
+    )
+    assert solve(as_problem(model)).linearization.regular() == strict
