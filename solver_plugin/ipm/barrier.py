@@ -92,9 +92,10 @@ class AdaptiveBarrier(MonotoneBarrier):
             # Pressed against a bound while infeasible, the iterate needs the barrier to get away again.
             pressed = step.primal_size < 1.0 and iterate.primal_error > NEARLY_FEASIBLE
             self._least_next = LINEAR_DECREASE * self.mu if pressed else 0.0
-        if self._jammed(step):
-            self.free = False
-            self.mu = min(RECENTRING * max(self.mu, iterate.mean_product), self._ceiling)
+        # Near its first level mu is not too low, and raising it would only lengthen the blocked steps.
+        raised = RECENTRING * max(self.mu, iterate.mean_product)
+        if self._jammed(step) and raised <= self._ceiling / GREATEST_MU_FACTOR:
+            self.free, self.mu = False, raised
             return
         trusted = step.kind not in "tw" and (self.free or not self._nonconvex)
         if trusted and self._made_progress(iterate):
