@@ -92,12 +92,9 @@ class LineSearch:
             gain = reference.merit - trial.merit(self._mu)
             if not (reference.for_objective(1.0) and gain > -LINEAR_GAIN * size * direction.slope):
                 break
-            if (
-                fraction_to_boundary(iterate.point.gaps, iterate.z, 2 * size * direction.x, direction.z, 0.9)[
-                    0
-                ]
-                < 1
-            ):
+            doubled = 2 * size * direction.x
+            room, _ = fraction_to_boundary(iterate.point.gaps, iterate.z, doubled, direction.z, 0.9)
+            if room < 1:
                 break
             longer = self._trial(iterate, direction, 2 * size)
             if not (
@@ -170,10 +167,8 @@ class LineSearch:
         direction: Direction,
         size: float,
     ) -> Step | None:
-        if not (trial.defined() and reference.accepts(trial, tested_size)):
-            self._blocked = False
-            return None
-        if not self.filter.within_ceiling(trial.violation, iterate):
+        acceptable = trial.defined() and reference.accepts(trial, tested_size)
+        if not (acceptable and self.filter.within_ceiling(trial.violation, iterate)):
             self._blocked = False
             return None
         if not self.filter.admits(trial.violation - iterate.violation_noise, trial.merit(self._mu)):
