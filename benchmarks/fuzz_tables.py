@@ -19,7 +19,9 @@ from pathlib import Path
 
 import openpyxl
 
-from plant_io import InputError, read_json, read_table
+from plant_io import InputError
+from plant_io.reading.json_files import read_json
+from plant_io.reading.sources import read_table
 
 MEMORY_BYTES = 3 * 2**30
 SECONDS = 10

@@ -16,7 +16,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from plant_io import read_json, read_table, write_workbook
+from plant_io.reading.json_files import read_json
+from plant_io.reading.sources import read_table
+from plant_io.report.spreadsheets import write_workbook
 
 TAGS = [f"FI-{number}" for number in range(28)]
 

@@ -19,7 +19,8 @@ from datarec_models.readings.columns import read_values
 from datarec_models.readings.exports import read_history
 from datarec_models.readings.history import History, SetAside
 from datarec_models.result import Reconciliation
-from plant_io import InputError, TableFormat, read_table
+from plant_io import InputError, TableFormat
+from plant_io.reading.sources import read_table
 
 
 def reconcile(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from datarec_models.flowsheet.tables import FORMAT_VERSION
-from plant_io import InputError, write_csv, write_workbook
+from plant_io import InputError
+from plant_io.report.spreadsheets import write_csv, write_workbook
 
 # stream, from, to, tag, sigma in % of the reading, true flow at full rate
 _STREAMS = [

@@ -151,7 +151,7 @@ class Reconciliation:
         """Write the workbook and the page into the folder, and return their paths."""
         from datarec_models.report.page import build_page
         from datarec_models.report.workbook import sheets
-        from plant_io import write_workbook
+        from plant_io.report.spreadsheets import write_workbook
 
         workbook, page = Path(folder) / "reconciliation.xlsx", Path(folder) / "reconciliation.html"
         built = build_page(self, self._analysis)

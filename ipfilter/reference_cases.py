@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ipfilter.published import PUBLISHED
-from plant_io import InputError, suggestion
+from plant_io import InputError
+from plant_io.errors import suggestion
 
 CASE_NAMES = tuple(PUBLISHED)
 CAVEAT = (

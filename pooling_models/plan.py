@@ -99,7 +99,7 @@ class Plan:
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
         """Write plan.xlsx and plan.html into the folder, and return their paths."""
-        from plant_io import write_workbook
+        from plant_io.report.spreadsheets import write_workbook
         from pooling_models.report.page import page_of
 
         paths, page = [Path(folder) / WORKBOOK_NAME, Path(folder) / PAGE_NAME], page_of(self)

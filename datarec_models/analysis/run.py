@@ -25,7 +25,7 @@ from datarec_models.noise import standard_deviations
 from datarec_models.plants.plant import Plant, Shape, Window, meter_keys
 from datarec_models.plants.preparation import Preparation, Prepared
 from datarec_models.readings.history import History
-from initialization import ordered_map
+from initialization.parallel.mapping import ordered_map
 from solver_plugin.arrays import Indices, Mask, Vector
 
 Progress = Callable[[int, int], None]

@@ -21,7 +21,8 @@ from datarec_models.flowsheet.parts import (
     Stream,
     Unit,
 )
-from plant_io import InputError, suggestion
+from plant_io import InputError
+from plant_io.errors import suggestion
 
 _LEAST_EIGENVALUE = 1e-8  # below it, the inverse of a correlation matrix has lost half its digits
 

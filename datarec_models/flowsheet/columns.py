@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from datarec_models.flowsheet.parts import FRACTION, Meter, Quantity
-from plant_io import Row, Table, name_key, suggestion
+from plant_io.errors import suggestion
+from plant_io.reading.names import name_key
+from plant_io.reading.table import Row, Table
 
 _HEADING = re.compile(
     r"(?P<quantity>.+?)(?:[\s_-]*(?P<role>tag|sigma|min|max)[\s_-]*(?P<number>\d*))?(?:\s*[(\[](?P<unit>.*)[)\]])?",

@@ -25,7 +25,11 @@ from datarec_models.flowsheet.parts import (
     Unit,
     UnitKind,
 )
-from plant_io import InputError, Row, Table, TableFormat, name_key, read_table, read_tables, suggestion
+from plant_io import InputError, TableFormat
+from plant_io.errors import suggestion
+from plant_io.reading.names import name_key
+from plant_io.reading.sources import read_table, read_tables
+from plant_io.reading.table import Row, Table
 
 FORMAT_VERSION = 1
 _POWERS = 6

@@ -15,7 +15,8 @@ from datarec_models.model.least_squares import guess_unmeasured
 from datarec_models.plants.periods import linked_windows
 from datarec_models.plants.plant import PlacedMeter, PlantModel, Shape, Window
 from datarec_models.readings.history import History, listed
-from plant_io import InputError, name_key
+from plant_io import InputError
+from plant_io.reading.names import name_key
 from solver_plugin.arrays import Vector
 
 # The standard deviations of a window cost the square of its size.

@@ -13,7 +13,9 @@ from datarec_models.flowsheet.layout import Key
 from datarec_models.flowsheet.parts import Correlation, Meter
 from datarec_models.plants.plant import PlacedMeter, PlantModel, Shape, Window
 from datarec_models.readings.history import History
-from plant_io import InputError, Row, Table, suggestion
+from plant_io import InputError
+from plant_io.errors import suggestion
+from plant_io.reading.table import Row, Table
 from solver_plugin.arrays import Vector
 
 VALUE = "value"  # the one quantity of a variable

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from datarec_models.readings.history import EMPTY, time_label
-from plant_io import Table
+from plant_io.reading.table import Table
 from solver_plugin.arrays import Vector
 
 TIME_NAMES = ("time", "timestamp", "datetime", "date/time", "date", "period", "ts")

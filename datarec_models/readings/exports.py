@@ -11,7 +11,11 @@ from datarec_models.flowsheet.checks import fault
 from datarec_models.flowsheet.parts import Meter
 from datarec_models.readings.columns import TIME_NAMES, read_times, read_values
 from datarec_models.readings.history import History, SetAside, listed
-from plant_io import Table, TableFormat, name_key, read_table, suggestion
+from plant_io import TableFormat
+from plant_io.errors import suggestion
+from plant_io.reading.names import name_key
+from plant_io.reading.sources import read_table
+from plant_io.reading.table import Table
 
 _TAG_NAMES = ("tag", "tagname", "point", "pointname", "name", "item", "sensor", "meter", "variable")
 _VALUE_NAMES = ("value", "reading", "val", "pv", "average", "avg")

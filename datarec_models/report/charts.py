@@ -8,7 +8,8 @@ from scipy.special import chdtri
 
 from datarec_models.analysis.run import Analysis
 from datarec_models.report.wording import INTERVAL
-from plant_io import TONE_COLORS, new_chart
+from plant_io.report.charts import new_chart
+from plant_io.report.values import TONE_COLORS
 
 _GREY = "#7f8b99"
 _MOST_BARS = 45

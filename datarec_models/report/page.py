@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from datarec_models.analysis.run import Analysis
 from datarec_models.plants.flowsheet_plant import FlowsheetPlant
 from datarec_models.report import charts, wording
-from plant_io import Edge, Node, Page
+from plant_io.report.network import Edge, Node
+from plant_io.report.page import Page
 
 if TYPE_CHECKING:
     from datarec_models.result import Reconciliation

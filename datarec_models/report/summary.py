@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from datarec_models.analysis.run import Analysis
 from datarec_models.report import wording
-from plant_io import Terminal
+from plant_io.report.terminal import Terminal
 
 if TYPE_CHECKING:
     from datarec_models.result import Reconciliation

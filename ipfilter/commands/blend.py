@@ -34,7 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from plant_io import InputError, Terminal
+    from plant_io import InputError
+    from plant_io.report.terminal import Terminal
 
     if (arguments.network is None) == (arguments.example is None):
         raise InputError("Give either a NETWORK to plan, or --example FILE.xlsx to write one to start from.")
@@ -89,7 +90,8 @@ def _check_destination(folder: Path, network: Path) -> None:
 
 
 def _write_example(path: Path, as_json: bool) -> int:
-    from plant_io import InputError, Terminal
+    from plant_io import InputError
+    from plant_io.report.terminal import Terminal
     from pooling_models import example_network, write_network
 
     if path.is_file() or (path.is_dir() and any(path.iterdir())):
@@ -103,7 +105,7 @@ def _write_example(path: Path, as_json: bool) -> int:
 
 
 def _print_summary(plan: Plan) -> None:
-    from plant_io import Terminal
+    from plant_io.report.terminal import Terminal
     from pooling_models.report.summary import BINDING_TITLE, TONES, headline, summary_tables
 
     terminal = Terminal()

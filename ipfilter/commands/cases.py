@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     from dataclasses import asdict
 
     from ipfilter.reference_cases import CASE_NAMES, CAVEAT, cases_table, check_case_names, run_case
-    from plant_io import Terminal
+    from plant_io.report.terminal import Terminal
     from solver_plugin.options.settings import read_settings
     from solver_plugin.options.text import parse_arguments
 

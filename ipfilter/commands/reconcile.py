@@ -35,7 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from plant_io import InputError, Terminal
+    from plant_io import InputError
+    from plant_io.report.terminal import Terminal
 
     if arguments.example is not None and arguments.flowsheet is None:
         return _write_example(arguments)

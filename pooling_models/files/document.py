@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from plant_io import name_key, suggestion
+from plant_io.errors import suggestion
+from plant_io.reading.names import name_key
 from pooling_models.files import layout
 from pooling_models.network.data import Arc, Feed, Network, Pool, Product, Quality, Tank
 from pooling_models.network.errors import NetworkError, Place

@@ -6,7 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from plant_io import TableFormat, read_json, read_tables
+from plant_io import TableFormat
+from plant_io.reading.json_files import read_json
+from plant_io.reading.sources import read_tables
 from pooling_models.files import layout
 from pooling_models.files.document import network_from
 from pooling_models.files.tables import Gathering

@@ -5,7 +5,9 @@ from datetime import datetime
 from difflib import get_close_matches
 from functools import cached_property
 
-from plant_io import Row, Table, name_key, suggestion
+from plant_io.errors import suggestion
+from plant_io.reading.names import name_key
+from plant_io.reading.table import Row, Table
 from pooling_models.files import layout
 
 

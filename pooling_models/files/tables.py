@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from plant_io import InputError, Row, Table, suggestion
+from plant_io import InputError
+from plant_io.errors import suggestion
+from plant_io.reading.table import Row, Table
 from pooling_models.files import layout
 from pooling_models.files.document import MOST_PERIODS, absent_value
 from pooling_models.files.sheet import Sheet, spelled

@@ -6,7 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from plant_io import InputError, name_key, write_csv, write_text, write_workbook
+from plant_io import InputError
+from plant_io.reading.names import name_key
+from plant_io.report.files import write_text
+from plant_io.report.spreadsheets import write_csv, write_workbook
 from pooling_models.files import layout
 from pooling_models.files.document import document_of
 from pooling_models.network.checks import check_network

@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from plant_io import suggestion
+from plant_io.errors import suggestion
 from pooling_models.network.data import Network, Pool, Product, Quality, Tank
 from pooling_models.network.errors import NetworkError, Place
 from pooling_models.network.ingredients import Ingredients, graph_of

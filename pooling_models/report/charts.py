@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 
-from plant_io import TONE_COLORS, new_chart
+from plant_io.report.charts import new_chart
+from plant_io.report.values import TONE_COLORS
 
 _PALETTE = [*colormaps["tab20"].colors[0::2], *colormaps["tab20"].colors[1::2]]  # type: ignore[attr-defined]
 _COLORS = [color for number, color in enumerate(_PALETTE) if number % 10 != 7]  # grey is for the rest

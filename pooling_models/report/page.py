@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from plant_io import Edge, Node, Page
+from plant_io.report.network import Edge, Node
+from plant_io.report.page import Page
 from pooling_models.network.data import Network
 from pooling_models.plan import Plan
 from pooling_models.report.charts import quality_chart, recipe_chart, stock_chart

@@ -9,8 +9,9 @@ from multiprocessing import get_context
 
 import pytest
 
-from initialization import WorkersLostError, open_executor, ordered_map
+from initialization import WorkersLostError, open_executor
 from initialization.parallel import executors, mapping
+from initialization.parallel.mapping import ordered_map
 from plant_io import InputError
 
 
@@ -59,7 +60,8 @@ def test_local_processes_replace_a_dead_worker(tmp_path):
 def test_leaving_early_ends_busy_workers_without_a_word():
     script = """
 import itertools, time
-from initialization import open_executor, ordered_map
+from initialization import open_executor
+from initialization.parallel.mapping import ordered_map
 with open_executor(jobs=2) as executor:
     print(next(ordered_map(lambda task: time.sleep(600 * task) or "first", itertools.count(), executor)))
 """

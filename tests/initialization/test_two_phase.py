@@ -2,7 +2,8 @@ import numpy as np
 import pyomo.environ as pe
 import pytest
 
-from initialization import TwoPhase, initialize
+from initialization import initialize
+from initialization.two_phase import TwoPhase
 from solver_plugin.errors import SolverInputError
 
 

@@ -3,8 +3,11 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 import pytest
 
-from plant_io import InputError, TableFormat, name_key, read_json, read_table, read_tables
+from plant_io import InputError, TableFormat
 from plant_io.reading import limits
+from plant_io.reading.json_files import read_json
+from plant_io.reading.names import name_key
+from plant_io.reading.sources import read_table, read_tables
 
 CLEAN = "feed,cost,max_supply\nCrème,6.5,1200\nB,-16,\n"
 

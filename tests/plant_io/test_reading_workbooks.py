@@ -6,8 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from plant_io import InputError, read_table, read_tables
+from plant_io import InputError
 from plant_io.reading import limits
+from plant_io.reading.sources import read_table, read_tables
 
 SHEET = "xl/worksheets/sheet1.xml"
 

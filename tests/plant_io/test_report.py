@@ -8,22 +8,16 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from plant_io import (
-    Edge,
-    InputError,
-    Node,
-    Page,
-    Terminal,
-    network_svg,
-    new_chart,
-    read_table,
-    write_csv,
-    write_text,
-    write_workbook,
-)
+from plant_io import InputError
+from plant_io.reading.sources import read_table
 from plant_io.report import spreadsheets
-from plant_io.report.files import replacing
+from plant_io.report.charts import new_chart
+from plant_io.report.files import replacing, write_text
 from plant_io.report.layers import assign_layers, order_layers
+from plant_io.report.network import Edge, Node, network_svg
+from plant_io.report.page import Page
+from plant_io.report.spreadsheets import write_csv, write_workbook
+from plant_io.report.terminal import Terminal
 from plant_io.report.values import shown
 
 NAMES = ["=SUM(A1)", "+1+1", "-x", "@a", "#N/A", "Crème, brûlée"]
