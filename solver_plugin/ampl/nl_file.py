@@ -10,9 +10,9 @@ import numpy as np
 from solver_plugin.ampl.sol_file import format_solution
 from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
-from solver_plugin.driver.files import check_writable, write_whole
-from solver_plugin.driver.run import run
-from solver_plugin.driver.suffixes import Kind
+from solver_plugin.front_end.files import check_writable, write_whole
+from solver_plugin.front_end.run import run
+from solver_plugin.front_end.suffixes import Kind
 from solver_plugin.nl.model import NlModel
 from solver_plugin.nl.reader import read_nl
 from solver_plugin.options.settings import Settings

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from solver_plugin.driver.suffixes import bound_suffixes
+from solver_plugin.front_end.suffixes import bound_suffixes
 from solver_plugin.problem import Problem
 from solver_plugin.result import Result, Status
 from solver_plugin.version import __version__

@@ -10,8 +10,8 @@ from typing import Any, TextIO
 from pyomo.common.errors import InfeasibleConstraintException
 
 from solver_plugin.arrays import Vector
-from solver_plugin.driver.log import open_log
-from solver_plugin.driver.run import run
+from solver_plugin.front_end.log import open_log
+from solver_plugin.front_end.run import run
 from solver_plugin.options.settings import Settings, read_settings
 from solver_plugin.pyomo_adapter.solution import Positions, Solution, Values
 from solver_plugin.pyomo_adapter.translation import Translation, translate

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from solver_plugin.ampl.sol_file import format_solution
-from solver_plugin.driver.files import write_whole
+from solver_plugin.front_end.files import write_whole
 from solver_plugin.pyomo_adapter.solution import Solution
 
 

@@ -9,7 +9,7 @@ from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.driver.suffixes import bound_suffixes
+from solver_plugin.front_end.suffixes import bound_suffixes
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.result import Multipliers, Result, Status
 

@@ -12,8 +12,8 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
-from solver_plugin.driver.suffixes import Kind
 from solver_plugin.errors import SolverInputError
+from solver_plugin.front_end.suffixes import Kind
 from solver_plugin.nl.reader import parse_nl
 from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter import refusals

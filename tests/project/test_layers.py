@@ -61,7 +61,7 @@ def test_within_the_solver_only_the_adapter_imports_pyomo():
 
 @pytest.mark.parametrize("folder", ["ipm", "linalg"])
 def test_the_method_knows_nothing_of_models_or_files(folder):
-    forbidden = tuple(f"solver_plugin.{name}." for name in ("nl", "autodiff", "ampl", "driver"))
+    forbidden = tuple(f"solver_plugin.{name}." for name in ("nl", "autodiff", "ampl", "front_end"))
     assert [pair for pair in imports_of(f"solver_plugin/{folder}") if pair[1].startswith(forbidden)] == []
 
 

@@ -7,10 +7,10 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from solver_plugin.arrays import Vector
-from solver_plugin.driver.run import run
-from solver_plugin.driver.trail import Trail
+from solver_plugin.front_end.run import run
 from solver_plugin.options.settings import Settings
 from solver_plugin.pyomo_adapter.engine import Engine, Request
+from solver_plugin.pyomo_adapter.persistent.trail import Trail
 from solver_plugin.pyomo_adapter.persistent.warm_start import WarmStart
 from solver_plugin.pyomo_adapter.persistent.written_model import WrittenModel
 from solver_plugin.pyomo_adapter.translation import Translation

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from solver_plugin.arrays import Vector
-from solver_plugin.driver import warm_options
-from solver_plugin.driver.restated import restate
-from solver_plugin.driver.suffixes import Kind, SuffixSource
-from solver_plugin.driver.trail import Trail
+from solver_plugin.front_end.restated import restate
+from solver_plugin.front_end.suffixes import Kind, SuffixSource
 from solver_plugin.problem import Problem
+from solver_plugin.pyomo_adapter.persistent import warm_options
+from solver_plugin.pyomo_adapter.persistent.trail import Trail
 from solver_plugin.pyomo_adapter.solution import Positions
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.result import Multipliers, Result

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import ConcreteModel, Constraint, Objective, Reference, SOSConstraint
 
-from solver_plugin.driver.patched import DoesNotFit, PatchedProblem
-from solver_plugin.driver.restated import restate
+from solver_plugin.front_end.restated import restate
 from solver_plugin.options.declarations import Options
+from solver_plugin.pyomo_adapter.persistent.patched import DoesNotFit, PatchedProblem
 from solver_plugin.pyomo_adapter.persistent.snapshot import Snapshot
 from solver_plugin.pyomo_adapter.refusals import check_continuous
 from solver_plugin.pyomo_adapter.solution import Positions

@@ -12,9 +12,9 @@ from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
 from solver_plugin.ampl.sol_file import SOLVE_CODES
 from solver_plugin.arrays import Indices, Pattern, Vector
-from solver_plugin.driver.run import run
-from solver_plugin.driver.suffixes import Kind
 from solver_plugin.errors import SolverInputError
+from solver_plugin.front_end.run import run
+from solver_plugin.front_end.suffixes import Kind
 from solver_plugin.options.settings import read_settings
 from solver_plugin.pyomo_adapter.engine import logger
 from solver_plugin.result import Iteration, Result

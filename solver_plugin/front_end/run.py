@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import TextIO
 
 from solver_plugin.arrays import Vector
-from solver_plugin.driver.constant_rows import settle_constant_rows
-from solver_plugin.driver.log import open_log
-from solver_plugin.driver.suffixes import SuffixSource, starting_multipliers, user_scaling
+from solver_plugin.front_end.constant_rows import settle_constant_rows
+from solver_plugin.front_end.log import open_log
+from solver_plugin.front_end.suffixes import SuffixSource, starting_multipliers, user_scaling
 from solver_plugin.options.settings import Settings
 from solver_plugin.problem import Problem
 from solver_plugin.result import Iteration, Result

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver_plugin.driver.restated import restate
+from solver_plugin.front_end.restated import restate
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Result, Status
 

@@ -1,1 +1,0 @@
-"""What every way into the solver shares: the log's destinations, suffixes, and constant rows."""
