@@ -18,7 +18,7 @@ from pooling_models.network.data import Network
 from pooling_models.plan import Plan
 from pooling_models.programs.expanded import Expanded
 from pooling_models.search.driver import Search
-from pooling_models.search.local import has_many_qualities
+from pooling_models.search.local import Unbounded, has_many_qualities
 
 Progress = Callable[[float, float | None, float | None], object]
 
@@ -65,7 +65,7 @@ def plan_blend(
     if stopped_by == "interrupted":
         deadline = min(deadline, time.time() + _SECONDS_AFTER_INTERRUPT)
     diagnosis, values = Diagnosis(), None
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt, Unbounded):
         if not search.best and stopped_by not in ("interrupted", "unbounded"):
             diagnose(diagnosis, network, search.prover.infeasible, seed, deadline)
             if diagnosis.mend and not diagnosis.mend.changes:

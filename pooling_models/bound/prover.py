@@ -12,17 +12,12 @@ from pooling_models.programs.linear import LinearSolver, Program
 from solver_plugin.arrays import Mask, Vector
 
 GAP_TOLERANCE = 1e-6  # relative: a plan this near its bound is proved optimal
-_ALL_SPECIFICATIONS = 1500
-_QUICK_PRODUCTS = 10_000
-_SMALL_PROGRESS = 5e-3
+_ALL_SPECIFICATIONS = 1500  # up to this many, adding rows on demand costs more solves than it saves
+_QUICK_PRODUCTS = 10_000  # up to this many, the envelopes are there from the first solve
+_SMALL_PROGRESS = 5e-3  # relative: a round of added rows that gains less ends the stage
 _TREE_PRODUCTS = 1500  # larger trees do not move the bound within minutes
 _NODE_WORK = 15_000  # nodes times products, for each round of the search
-_MOST_NODES = 20_000
-
-
-def closing_level(gain: float) -> float:
-    """The highest bound that proves this scaled gain optimal."""
-    return gain + GAP_TOLERANCE * max(abs(gain), 0.1) if np.isfinite(gain) else gain
+_MOST_NODES = 20_000  # each open node keeps a box and a basis in memory
 
 
 class Prover:
@@ -41,6 +36,10 @@ class Prover:
     @property
     def can_branch(self) -> bool:
         return self._tree is not None and not self._tree.exhausted and self._tree.nodes < _MOST_NODES
+
+    def closing_level(self, gain: float) -> float:
+        """The highest bound that proves this scaled gain optimal."""
+        return gain + GAP_TOLERANCE * max(abs(gain), self.expanded.slight_gain) if np.isfinite(gain) else gain
 
     def _solve(self, program: Program, deadline: float) -> Vector | None:
         answer = LinearSolver(deadline, run_crossover="choose").solve(program)
@@ -87,6 +86,6 @@ class Prover:
         if self._tree is None or not self.can_branch:
             return None
         count = int(effort * _NODE_WORK / (self._tree.relaxation.size + 150)) + 1
-        flows = self._tree.grow(count, incumbent, closing_level(incumbent))
+        flows = self._tree.grow(count, incumbent, self.closing_level(incumbent))
         self.bound = min(self.bound, max(self._tree.bound, incumbent))
         return flows

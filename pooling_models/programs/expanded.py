@@ -8,13 +8,15 @@ from scipy import sparse
 
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import amount_limits
+from pooling_models.programs.scales import largest_ordinary_gain, typical_size
 from pooling_models.programs.specifications import Specifications
 from pooling_models.terms import Terms, mixture_limits
 from solver_plugin.arrays import Indices, Mask, Vector
 
 _TYPICAL_FLOW = 100.0  # flows are scaled to this, which puts HiGHS's tolerances well inside the plan's
-_TYPICAL_GAIN = 10.0
-_CAPACITY_SWEEPS = 6
+_TYPICAL_GAIN = 10.0  # for a unit of flow
+_SLIGHT_GAIN = 1e-4 * _TYPICAL_FLOW * _TYPICAL_GAIN
+_CAPACITY_SWEEPS = 6  # each passes the limits on by one arc; fewer only leave the capacities looser
 
 
 class Placement(NamedTuple):
@@ -42,14 +44,15 @@ class Expanded:
         self.is_pool: Mask = np.zeros(self.sink + 1, dtype=bool)
         self.is_pool[: self.mixer_count] = np.arange(self.mixer_count) % self.width < len(network.pools)
         limits = list(amount_limits(network))
-        sizes = [limit.value for limit in limits if limit.value > 0]
-        self.volume_unit = float(np.quantile(sizes, 0.4, method="lower")) / _TYPICAL_FLOW if sizes else 1.0
+        sizes = np.array([limit.value for limit in limits if limit.value > 0] or [_TYPICAL_FLOW])
+        self.volume_unit = typical_size(sizes) / _TYPICAL_FLOW
         self._lay_arcs()
         self._lay_rows(limits, elastic)
-        self.money_unit = self.volume_unit * (np.abs(self.gain).max() or 1.0) / _TYPICAL_GAIN
+        self.money_unit = self.volume_unit * largest_ordinary_gain(self.gain) / _TYPICAL_GAIN
         if elastic:
             self.money_unit = 1 / (_TYPICAL_FLOW * _TYPICAL_GAIN)
         self.gain *= self.volume_unit / self.money_unit
+        self.slight_gain = self._slight_gain(sizes.min() / self.volume_unit)
         self._find_capacities()
         self._scale_terms()
         self.specifications = Specifications(self, elastic)
@@ -81,6 +84,11 @@ class Expanded:
 
     def outflows(self, flows: Vector) -> Vector:
         return np.asarray(np.bincount(self.tail, flows, self.sink + 1), dtype=float)
+
+    def _slight_gain(self, least_limit: float) -> float:
+        """What a gap is measured against when the profit is near zero: small beside any real trade."""
+        rates = np.abs(self.gain[self.gain != 0])
+        return min(_SLIGHT_GAIN, least_limit * typical_size(rates)) if rates.size else _SLIGHT_GAIN
 
     def _lay_arcs(self) -> None:
         network, table = self.network, self.network.table

@@ -13,7 +13,7 @@ from contextlib import closing
 import numpy as np
 
 from initialization.parallel.mapping import ordered_map
-from pooling_models.bound.prover import Prover, closing_level
+from pooling_models.bound.prover import GAP_TOLERANCE, Prover
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
 from pooling_models.search.local import LocalSearch, Unbounded, has_many_qualities
@@ -27,7 +27,8 @@ _SMALLEST_ROUND, _LARGEST_ROUND = 4, 16  # rounds grow while they bring nothing,
 _KEPT = 8  # plans that later attempts start from or borrow from
 # The search ends after so many attempts in a row without a gain, and more for each pair of pools.
 _PATIENCE, _PATIENCE_PER_PAIR = 30, 2
-_PLANLESS_SHARE = 0.7
+_PLANLESS_SHARE = 0.7  # of the time, after which a search without a plan gives way to the diagnosis
+_FAR = 1e6  # a route that stays within every limit at this many times its flows has no limit
 _BOUND_SHARE = 0.5  # of the time left, for the pq relaxation
 
 
@@ -58,7 +59,7 @@ class Search:
 
     @property
     def closed(self) -> bool:
-        return self.prover.bound <= closing_level(self.gain)
+        return self.prover.bound <= self.prover.closing_level(self.gain)
 
     @property
     def _last_moment(self) -> float:
@@ -154,9 +155,11 @@ class Search:
         if not found.miss and found.merit > self.gain:
             simulation = simulate(self.expanded.network, self.expanded.plan_flows(found.flows))
             if simulation.feasible:
+                if self._grows_without_limit(found.flows):
+                    raise Unbounded
                 # The proof of optimality rests on the simulated profit, not on the search's own figure.
                 found = found._replace(merit=simulation.profit / self.expanded.money_unit)
-                if not self.best or found.merit > closing_level(self.gain):
+                if not self.best or found.merit > self.prover.closing_level(self.gain):
                     self._last_gain = self.attempts
                 if found.merit > self.gain:
                     self.best = found, simulation
@@ -164,6 +167,15 @@ class Search:
                 found = found._replace(miss=simulation.worst_miss)
         if as_start:
             self.known = kept_distinct([*self.known, found])
+
+    def _grows_without_limit(self, flows: Vector) -> bool:
+        """No linear program is exact for a rule that is not linear, so the simulation must show it."""
+        expanded = self.expanded
+        route = np.where(np.isinf(expanded.capacity), flows, 0.0)
+        pays = expanded.gain @ route > GAP_TOLERANCE * (np.abs(expanded.gain) @ route)
+        if not (pays and expanded.specifications.curved.any()):
+            return False
+        return simulate(expanded.network, expanded.plan_flows(flows + _FAR * route)).feasible
 
 
 def kept_distinct(candidates: Sequence[Found]) -> list[Found]:

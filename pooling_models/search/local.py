@@ -33,7 +33,7 @@ _IMPATIENCE = 1.2  # late steps loosen the tolerance by this factor each, to lea
 
 
 class Unbounded(Exception):
-    """An exact restriction has no maximum, which proves that the profit has none."""
+    """The profit has no maximum: an exact restriction has none, or a checked plan grows at will."""
 
 
 def has_many_qualities(expanded: Expanded) -> bool:

@@ -7,6 +7,7 @@ import pytest
 
 from pooling_models import (
     Arc,
+    EthylResearchOctane,
     Feed,
     Network,
     Pool,
@@ -150,6 +151,36 @@ def test_the_unit_of_volume_does_not_matter(scale):
     products = [replace(product, max_demand=product.max_demand * scale) for product in haverly().products]
     plan = plan_blend(replace(haverly(), products=products))
     assert (plan.status, plan.profit) == ("optimal", pytest.approx(400 * scale))
+
+
+@pytest.mark.parametrize("token", [1e9, 1e12])
+def test_a_huge_number_for_no_limit_or_for_a_last_resort_changes_nothing(token):
+    network = haverly()
+    limited = replace(network, arcs=[replace(arc, max_flow=token) for arc in network.arcs])
+    feeds = [*network.feeds, Feed("Emergency", token, {"sulfur": 0.0})]
+    for variant in (limited, replace(network, feeds=feeds, arcs=[*network.arcs, Arc("Emergency", "Y")])):
+        plan = plan_blend(variant)
+        assert (plan.status, plan.profit) == ("optimal", pytest.approx(400))
+
+
+def test_limits_of_wildly_different_sizes_never_give_a_false_proof():
+    network = haverly()
+    arcs = [replace(arc, max_flow=1e13 * number) for number, arc in enumerate(network.arcs, 1)]
+    plan = plan_blend(replace(network, arcs=arcs))
+    assert plan.bound >= 400 * (1 - 1e-9)
+    assert plan.status == "feasible" or plan.profit == pytest.approx(400)
+
+
+@pytest.mark.parametrize(("price", "status"), [(5.0, "unbounded"), (1.5, "feasible")])
+def test_a_profit_without_limit_is_seen_under_a_rule_that_is_not_linear(price, status):
+    feeds = [
+        Feed("cracked", 1.0, {"RON": 92, "MON": 80, "olefins": 30}),
+        Feed("reformate", 3.0, {"RON": 98, "MON": 87, "olefins": 1}),
+    ]
+    qualities = [Quality("RON", EthylResearchOctane()), Quality("MON"), Quality("olefins")]
+    product = Product("p", price, min_demand=1.0, quality_min={"RON": 95})
+    network = Network(feeds, [], [product], [Arc(feed.name, "p") for feed in feeds], qualities)
+    assert plan_blend(network).status == status
 
 
 def test_the_plan_does_not_depend_on_the_workers():
