@@ -17,6 +17,7 @@ from solver_plugin.arrays import Vector
 
 TOLERANCE = 1e-6  # relative, on every balance and limit
 _FLOOR = 1e-3  # a limit of zero is judged against this fraction of the largest value of its kind
+_MOST_FLOOR = 10.0  # times any other limit, so that one huge value elsewhere cannot excuse a miss
 _ROUND_OFF = 1e-10  # of the largest flow: a stock this small is what subtraction leaves of an empty tank
 
 
@@ -182,7 +183,9 @@ class _Plant:
         sign = -1 if Limit(*limit, 0, 0.0).is_lower else 1
         applies = np.isfinite(values) & ~np.isnan(actual)
         finite = np.where(applies, values, 0.0)
-        misses = sign * (actual - finite) / np.maximum(np.abs(finite), _FLOOR * size)
+        floor = np.minimum(_FLOOR * size, np.where(finite == 0, np.inf, _MOST_FLOOR * np.abs(finite)))
+        with np.errstate(over="ignore"):  # a plan with no flow at all has a floor near zero
+            misses = sign * (actual - finite) / np.maximum(np.abs(finite), floor)
         return Reading(*limit, values, actual, np.where(applies, misses, -np.inf))
 
     def amount_readings(self) -> Iterator[Reading]:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import amount_limits
-from pooling_models.programs.scales import largest_ordinary_gain, typical_size
+from pooling_models.programs.scales import largest_ordinary_gain, ordinary_range, typical_size
 from pooling_models.programs.specifications import Specifications
 from pooling_models.terms import Terms, mixture_limits
 from solver_plugin.arrays import Indices, Mask, Vector
@@ -221,11 +221,11 @@ class Expanded:
         )
 
     def _scale_terms(self) -> None:
-        """Keep the terms that limits depend on, each scaled to a range of 1 around 0."""
+        """Keep the terms that limits depend on, each scaled to an ordinary range of 1 around 0."""
         terms = self.terms
         self.kept_terms = np.flatnonzero(terms.tracked.any(axis=0))
         values = terms.values[:, self.kept_terms]
-        least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+        least, most = (ends[self.kept_terms] for ends in ordinary_range(terms))
         self.term_centre = np.nan_to_num((least + most) / 2)
         self.term_range = np.where(most > least, most - least, np.maximum(np.abs(self.term_centre), 1e-6))
         shape = (self.sink + 1, self.kept_terms.size)

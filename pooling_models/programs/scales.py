@@ -1,16 +1,18 @@
-"""The sizes by which volumes and money are scaled.
+"""The sizes by which volumes, money and qualities are scaled.
 
-Planners write 1e9 for "no limit", and a huge cost for "only if nothing else will do". Neither may set the
-scale, or the real amounts would vanish in the solvers' tolerances.
+Planners write 1e9 for "no limit", a huge cost for "only if nothing else will do", and a million ppm for a
+pure additive. None may set the scale, or the real amounts would vanish in the solvers' tolerances.
 """
 
 import numpy as np
 
+from pooling_models.terms import Terms
 from solver_plugin.arrays import Vector
 
 _QUANTILE = 0.4  # below the median, since limits overstate the flows
 _TOKEN_RATIO = 100.0  # a limit this far above the others is taken for a token
 _PENALTY_RATIO = 1000.0  # and a cost this far above the others for a penalty
+_OUTLIER_RATIO = 100.0  # an ingredient this far above the others and the limits can enter only as a trace
 
 
 def typical_size(values: Vector) -> float:
@@ -27,3 +29,17 @@ def largest_ordinary_gain(gains: Vector) -> float:
     if not sizes.size:
         return 1.0
     return float(sizes[sizes <= _PENALTY_RATIO * max(gains.max(), typical_size(sizes))].max())
+
+
+def ordinary_range(terms: Terms) -> tuple[Vector, Vector]:
+    """The least and greatest value of each term among the ingredients, with outliers drawn in."""
+    sizes = np.array(
+        [typical_size(column[column > 0]) if (column > 0).any() else 0.0 for column in np.abs(terms.values.T)]
+    )
+    reach = sizes.copy()
+    for entry in terms.specifications:
+        if entry.weights:  # the first term is the limited one, and any other is a density
+            level = abs(entry.constant) + np.abs(entry.weights[1:]) @ sizes[list(entry.terms[1:])]
+            reach[entry.terms[0]] = max(reach[entry.terms[0]], level)
+    values = np.clip(terms.values, -_OUTLIER_RATIO * reach, _OUTLIER_RATIO * reach)
+    return np.fmin.reduce(values), np.fmax.reduce(values)

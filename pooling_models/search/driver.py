@@ -104,6 +104,7 @@ class Search:
         share = time.time() + _BOUND_SHARE * (self.deadline - time.time())
         if (flows := self.prover.by_origins(binding, share)) is not None:
             self._relaxed = flows
+            self._offer_relaxed(flows)
         self._round([self._task("relaxed"), self._task("relaxed")])
 
     def _improve(self) -> None:
@@ -113,7 +114,10 @@ class Search:
             before, bound = self._last_gain, self.prover.bound
             stalled = self.attempts - self._last_gain > _PATIENCE + _PATIENCE_PER_PAIR * min(pools, 50) ** 2
             flows = self.prover.by_branching(self.gain, 8.0 if stalled else effort * size / _SMALLEST_ROUND)
-            tasks = [] if flows is None else [Task("from_flows", next(self._numbers), flows)]
+            tasks = []
+            if flows is not None:
+                self._offer_relaxed(flows)
+                tasks.append(Task("from_flows", next(self._numbers), flows))
             if stalled and not tasks and not self.prover.can_branch:
                 return
             if not stalled:
@@ -150,6 +154,12 @@ class Search:
                 self._on_change(self)
                 if self.closed:
                     return
+
+    def _offer_relaxed(self, flows: Vector) -> None:
+        """A relaxation's solution may be a plan as it stands, which a low penalty would lead away from."""
+        state = state_at(self.expanded, flows)
+        if LocalSearch(self.expanded, self.deadline).is_feasible(state):
+            self._offer(Found(state.flows, state.gain, 0.0), as_start=False)
 
     def _offer(self, found: Found, as_start: bool = True) -> None:
         if not found.miss and found.merit > self.gain:

@@ -163,6 +163,27 @@ def test_a_huge_number_for_no_limit_or_for_a_last_resort_changes_nothing(token):
         assert (plan.status, plan.profit) == ("optimal", pytest.approx(400))
 
 
+@pytest.mark.parametrize("target", ["Pool", "Y"])
+@pytest.mark.parametrize("sulfur", [1e6, 1e9])
+def test_a_feed_far_off_the_scale_of_the_limits_loosens_none_of_them(sulfur, target):
+    network = haverly()
+    feeds = [*network.feeds, Feed("Residue", 100.0, {"sulfur": sulfur})]
+    network = replace(network, feeds=feeds, arcs=[*network.arcs, Arc("Residue", target)])
+    plan = plan_blend(network)
+    assert (plan.status, plan.profit) == ("optimal", pytest.approx(400))
+    sour = {("B", "Pool"): 99.0, ("Pool", "Y"): 99.0, ("C", "Y"): 101.0}
+    check = simulate(network, [sour.get((arc.source, arc.target), 0.0) for arc in network.arcs])
+    assert [miss.description for miss in check.violations] == [
+        "Y: greatest sulfur is 1.5, and the plan has 1.505"
+    ]
+
+
+def test_a_bulk_flow_elsewhere_does_not_excuse_a_missed_demand():
+    products = [Product("bulk"), Product("special", min_demand=5.0)]
+    network = Network([Feed("f")], [], products, [Arc("f", "bulk"), Arc("f", "special")])
+    assert simulate(network, [1e10, 5.0]).feasible and not simulate(network, [1e10, 4.99]).feasible
+
+
 def test_limits_of_wildly_different_sizes_never_give_a_false_proof():
     network = haverly()
     arcs = [replace(arc, max_flow=1e13 * number) for number, arc in enumerate(network.arcs, 1)]
