@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.peers import run_solver, warm_up
-from ipfilter.reference_cases import CASE_NAMES, check_case_names, started_case
+from ipfilter.reference_cases import CASE_NAMES, check_case_names, reference_case
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.nl.reader import read_nl
 from solver_plugin.options.settings import read_settings
@@ -58,7 +58,7 @@ def main() -> None:
     )
     print(f"{'rows found':>12}" * counts_rows)
     for name in names:
-        model, own_options = started_case(name)
+        model, own_options = reference_case(name)
         with tempfile.TemporaryDirectory() as folder:
             path, first_seconds = Path(folder) / f"{name}.nl", None
             model.write(str(path))

@@ -15,6 +15,8 @@ _EXPORTS = {
     "initialization": ["initialize", "multistart", "open_executor", "solve_scenarios"],
     "pooling_models": ["plan_blend"],
     "datarec_models": ["reconcile", "reconcile_model"],
+    "ipfilter.reference_cases": ["reference_case"],
+    "ipfilter.published": ["published_results"],
 }
 _HOMES = {name: package for package, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -1,6 +1,6 @@
 """Tables 1 to 4 of Poku, Biegler and Kelly, Ind. Eng. Chem. Res. 43 (2004)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 SOLVERS = ("LANCELOT", "MINOS", "SNOPT", "KNITRO", "LOQO", "IPOPT, exact", "IPOPT, L-BFGS")
 
@@ -77,3 +77,18 @@ PUBLISHED = {
     ),
 }
 # fmt: on
+
+
+def published_results() -> Any:
+    """A DataFrame of the paper's Tables 1 to 4: `case`, `solver`, `iterations`, `objective` and `seconds`.
+
+    The figures are NaN where a solver failed or was not tried.
+    """
+    import pandas as pd
+
+    rows = [
+        {"case": name, "solver": solver} | (run._asdict() if run else {})
+        for name, case in PUBLISHED.items()
+        for solver, run in case.runs.items()
+    ]
+    return pd.DataFrame(rows)

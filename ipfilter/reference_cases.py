@@ -9,6 +9,7 @@ from plant_io import InputError
 from plant_io.errors import suggestion
 
 CASE_NAMES = tuple(PUBLISHED)
+NO_OPTIONS_FILE = {"option_file_name": ""}  # one that lies in the folder was meant for some other model
 CAVEAT = (
     "N variables, M equations, S degrees of freedom left by the binding limits. The paper's figures are for "
     "IPOPT, on an 800 MHz Pentium III. Audet-Hansen is reconstructed. The industrial data and the steam "
@@ -48,6 +49,7 @@ def run_case(name: str, options: Mapping[str, Any] | None = None) -> CaseResult:
     from pooling_models.cases.solving import solve_blend_case
 
     family, days = _family_and_days(name)
+    options = NO_OPTIONS_FILE | dict(options or {})
     result = solve_steam_case(days, options) if family == "steam" else solve_blend_case(family, days, options)
     figures = {
         field.name: getattr(result, field.name) for field in fields(CaseResult) if hasattr(result, field.name)
@@ -55,8 +57,8 @@ def run_case(name: str, options: Mapping[str, Any] | None = None) -> CaseResult:
     return CaseResult(name=name, **figures)
 
 
-def started_case(name: str) -> tuple[Any, Mapping[str, Any]]:
-    """The case's Pyomo model at the two-phase start, and the solver options that go with it."""
+def reference_case(name: str) -> tuple[Any, Mapping[str, Any]]:
+    """One of the paper's cases as a Pyomo model at its two-phase start, and the solver options for it."""
     from datarec_models.cases import started_steam_model
     from pooling_models.cases.solving import started_blend_model
 

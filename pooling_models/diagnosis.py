@@ -42,6 +42,12 @@ class Diagnosis:
     mend: Mend | None = None  # the least sum of relative changes that was found
     alternatives: list[Mend] = field(default_factory=list)  # each changes one limit alone
 
+    def changes_by_table(self) -> dict[str, list[Change]]:
+        return {
+            "least_change": self.mend.changes if self.mend else [],
+            "single_changes": [change for mend in self.alternatives for change in mend.changes],
+        }
+
 
 def diagnose(diagnosis: Diagnosis, network: Network, proved: bool, seed: int, deadline: float) -> None:
     """Fill in the diagnosis part by part, so that an interruption keeps what is done."""

@@ -13,7 +13,8 @@ import numpy as np
 
 from pooling_models.network.data import Limit
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.linear import Answer, Assembly, LinearSolver, Program
+from pooling_models.programs.highs import Answer, LinearSolver
+from pooling_models.programs.linear import Assembly, Program
 from pooling_models.programs.linearized import add_flows, add_mixing, graph_at
 from pooling_models.programs.state import State, state_at
 from solver_plugin.arrays import Vector

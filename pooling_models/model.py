@@ -19,16 +19,26 @@ _RANGE_MARGIN = 0.1
 _DUST = 1e-7  # of the largest flow: what an interior-point method leaves in an unused pool or product
 
 
-def build_model(network: Network, *, all_qualities: bool = False, site_balances: bool = False) -> Any:
+def build_model(network: Network, *, all_qualities: bool = False) -> Any:
     """A ConcreteModel that maximizes `profit`. The last index of each variable is the period's label.
 
     Variables: `flow[source, target, t]`, `supply[feed, t]`, `throughput[pool, t]`, `stock[pool, t]`,
     `sales[product, t]` and `quality[pool or product, term, t]`. A term is the quality's own name where it
     blends by volume; `model.terms` lists them all. A term that can have only one value is a fixed variable.
 
-    Only the terms that a limit depends on are modelled, unless `all_qualities` is set. `site_balances` adds
-    the volume balances around the whole site and around its pools, which depend on the other balances.
+    Only the terms that a limit depends on are modelled, unless `all_qualities` is set.
     """
+    return _built(network, all_qualities).model
+
+
+def build_model_with_site_balances(network: Network) -> Any:
+    """With the volume balances around the whole site and around its pools, which depend on the others."""
+    builder = _built(network, all_qualities=False)
+    builder.add_site_balances()
+    return builder.model
+
+
+def _built(network: Network, all_qualities: bool) -> "_Builder":
     check_network(network)
     builder = _Builder(network, Terms(network, all_qualities=all_qualities))
     builder.add_volumes()
@@ -36,10 +46,8 @@ def build_model(network: Network, *, all_qualities: bool = False, site_balances:
     builder.add_qualities()
     builder.add_quality_balances()
     builder.add_pool_shares()
-    if site_balances:
-        builder.add_site_balances()
     builder.add_profit()
-    return builder.model
+    return builder
 
 
 def flows_of(model: Any, network: Network) -> Vector:

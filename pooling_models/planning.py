@@ -15,6 +15,7 @@ from pooling_models.files.reading import read_network
 from pooling_models.marginal_values import marginal_values
 from pooling_models.network.checks import check_network, network_warnings
 from pooling_models.network.data import Network
+from pooling_models.outcome import Outcome
 from pooling_models.plan import Plan
 from pooling_models.programs.expanded import Expanded
 from pooling_models.search.driver import Search
@@ -75,19 +76,19 @@ def plan_blend(
             values = marginal_values(expanded, search.best[0].flows, min(deadline, time.time() + allowance))
     status = _status(search, stopped_by)
     planned = status in ("optimal", "feasible")
-    return Plan(
+    outcome = Outcome(
         network=network,
         status=status,
         bound=_bound(search) if status != "unbounded" else None,
         stopped_by=stopped_by,
         seconds=time.time() - began,
-        attempts=search.attempts,
         simulation=search.best[1] if search.best and planned else None,
         marginal_values=values,
         diagnosis=None if planned else diagnosis,
         notes=[*network.notes, *network_warnings(network), *_remarks(search, status, values is not None)],
         source=source,
     )
+    return Plan(outcome)
 
 
 def _status(search: Search, stopped_by: str) -> str:

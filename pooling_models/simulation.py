@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from pooling_models.network.data import Limit, Network
+from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network
 from pooling_models.network.ingredients import Ingredients, opening_recipes
 from solver_plugin.arrays import Vector
 
@@ -213,7 +213,7 @@ class _Plant:
         network = self.network
         spans = {quality.name: self.ingredients.span(quality) for quality in network.qualities}
         for column, mixer in enumerate(network.mixers):
-            for kind in ("quality_min", "quality_max", "share_min", "share_max"):
+            for kind in MIXTURE_LIMITS:
                 for item, value in getattr(mixer, kind).items():
                     limits = network.by_period(value)
                     if kind.startswith("share"):

@@ -7,18 +7,12 @@ examples:
   ipfilter blend gasoline.xlsx --time-limit 10 --out report
 """
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ipfilter.output import print_json
 from ipfilter.parallel_arguments import add_parallel_arguments, executor_from
 from ipfilter.table_arguments import add_table_arguments, table_format_from
-
-if TYPE_CHECKING:
-    from pooling_models.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +38,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out is not None:
         _check_destination(arguments.out, Path(arguments.network))
     from pooling_models.planning import plan_blend
-    from pooling_models.report.summary import record_of
 
     with (
         executor_from(arguments) as executor,
@@ -67,10 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
             table_format=table_format_from(arguments),
         )
     if not arguments.json:
-        _print_summary(plan)
+        plan.print_summary()
     files = [str(path) for path in plan.save(arguments.out)] if arguments.out is not None else []
     if arguments.json:
-        print_json(record_of(plan) | {"files": files})
+        print_json(plan.to_dict() | {"files": files})
     elif files:
         Terminal().line(f"\nWrote {' and '.join(files)}.")
     return 0 if plan.profit is not None else 1
@@ -102,17 +95,3 @@ def _write_example(path: Path, as_json: bool) -> int:
     else:
         Terminal().line(f"Wrote {path}. Plan it with: ipfilter blend {path} --out report")
     return 0
-
-
-def _print_summary(plan: Plan) -> None:
-    from plant_io.report.terminal import Terminal
-    from pooling_models.report.summary import BINDING_TITLE, TONES, headline, summary_tables
-
-    terminal = Terminal()
-    terminal.line(f"{plan.network.name}: {plan.status}")
-    terminal.line(plan.message, TONES.get(plan.status, "bad"))
-    terminal.line("   ".join(f"{label} {value}" for label, value in headline(plan).items()))
-    for note in plan.notes:
-        terminal.line(note, "warning")
-    for title, frame in summary_tables(plan).items():
-        terminal.table(frame, title, max_rows=10 if title == BINDING_TITLE else 25)

@@ -28,14 +28,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from dataclasses import asdict
 
-    from ipfilter.reference_cases import CASE_NAMES, CAVEAT, cases_table, check_case_names, run_case
+    from ipfilter.reference_cases import (
+        CASE_NAMES,
+        CAVEAT,
+        NO_OPTIONS_FILE,
+        cases_table,
+        check_case_names,
+        run_case,
+    )
     from plant_io.report.terminal import Terminal
     from solver_plugin.options.settings import read_settings
     from solver_plugin.options.text import parse_arguments
 
     names = [word.lower() for word in arguments.words if "=" not in word] or list(CASE_NAMES)
     assignments = parse_arguments([word for word in arguments.words if "=" in word])
-    options = {assignment.name: assignment.value for assignment in assignments}
+    options = NO_OPTIONS_FILE | {assignment.name: assignment.value for assignment in assignments}
     check_case_names(names)
     exact = read_settings(options).options.hessian_approximation == "exact"
     terminal = Terminal(quiet=arguments.json)

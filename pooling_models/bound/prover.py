@@ -8,7 +8,8 @@ import numpy as np
 from pooling_models.bound.relaxation import PqRelaxation, range_relaxation
 from pooling_models.bound.tree import Tree
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.linear import LinearSolver, Program
+from pooling_models.programs.highs import LinearSolver
+from pooling_models.programs.linear import Program
 from solver_plugin.arrays import Mask, Vector
 
 GAP_TOLERANCE = 1e-6  # relative: a plan this near its bound is proved optimal

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from pooling_models.bound.relaxation import Box, PqRelaxation
-from pooling_models.programs.linear import Answer, Assembly, LinearSolver, Program
+from pooling_models.programs.highs import Answer, LinearSolver
+from pooling_models.programs.linear import Assembly, Program
 from solver_plugin.arrays import Vector
 
 _EXACT = 1e-7  # a scaled error in a product below which branching gains nothing

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from initialization import initialize, multistart
 from pooling_models.cases.literature import audet_hansen, haverly
 from pooling_models.cases.refinery import refinery
-from pooling_models.model import build_model, flows_of
+from pooling_models.model import build_model, build_model_with_site_balances, flows_of
 from pooling_models.network.data import Network
 from pooling_models.simulation import Simulation, simulate
 from solver_plugin import solve_model
@@ -39,7 +39,8 @@ class BlendCaseResult:
 def _built(family: str, days: int) -> tuple[Network, Any]:
     network = FAMILIES[family](days)
     # The paper's industrial model has linearly dependent balances, and its small ones do not.
-    return network, build_model(network, site_balances=family == "industrial")
+    build = build_model_with_site_balances if family == "industrial" else build_model
+    return network, build(network)
 
 
 def started_blend_model(family: str, days: int) -> Any:

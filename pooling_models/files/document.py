@@ -1,12 +1,9 @@
-"""A network to and from its JSON form."""
+"""A network from its JSON form, which the tables are also gathered into."""
 
 import dataclasses
-import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
-
-import numpy as np
 
 from plant_io.errors import suggestion
 from plant_io.reading.names import name_key
@@ -16,8 +13,6 @@ from pooling_models.network.errors import NetworkError, Place
 
 _SECTIONS = ("periods", "qualities", "feeds", "pools", "products", "arcs")
 _DESCRIPTIVE = re.compile(r"source|licen[cs]e|proven_optimal|best_known_.*|published_.*")
-_TANK_KEYS = (*layout.TANK_FIELDS, *layout.ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe")
-_BY_NAME = (*layout.MIXTURE_LIMITS, "quality", "opening_quality", "opening_recipe")
 MOST_PERIODS = 10_000
 _MOST_CELLS = 20_000_000  # periods times nodes and arcs times qualities: far beyond what can be planned
 
@@ -26,10 +21,7 @@ def network_from(document: Any, default_name: str) -> Network:
     """The network, not yet checked."""
     if not isinstance(document, dict):
         raise NetworkError("The file must hold one JSON object, with feeds, pools, products and arcs.")
-    version = document.get("format_version", layout.FORMAT_VERSION)
-    if version not in (layout.FORMAT_VERSION, str(layout.FORMAT_VERSION)):
-        known = f"This ipfilter reads version {layout.FORMAT_VERSION}; a later one needs a newer ipfilter."
-        raise NetworkError(f"The format version is {version!r:.40}. {known}", ("about", "format_version"))
+    layout.check_version(document.get("format_version", layout.FORMAT_VERSION))
     notes = []
     for key in document:
         if key not in (*_SECTIONS, *layout.SETTINGS, *layout.REMARKS) and not _DESCRIPTIVE.fullmatch(key):
@@ -60,15 +52,6 @@ def network_from(document: Any, default_name: str) -> Network:
         currency=str(document.get("currency") or ""),
         notes=notes,
     )
-
-
-def absent_value(field: str) -> float:
-    """What a field is in a period for which it is not given."""
-    if field == "quality":
-        return math.nan
-    if field == "capacity" or "max" in field.split("_"):
-        return math.inf
-    return -math.inf if field in layout.MIXTURE_LIMITS else 0.0
 
 
 class _Reader:
@@ -104,7 +87,7 @@ class _Reader:
     def fields(self, entry: Any, place: Place, allowed: Collection[str]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
         for key, value in _given(entry, place, allowed).items():
-            if key in _BY_NAME:
+            if key in layout.BY_NAME:
                 named = _given(value, (*place, key))
                 fields[key] = {
                     name: self._by_period(item, (*place, key, name)) for name, item in named.items()
@@ -128,11 +111,13 @@ class _Reader:
             raise NetworkError(message, place, period)
         if any(isinstance(item, bool) for item in value):
             raise NetworkError(f"{_path(place)} must hold numbers, not true or false.", place)
-        return tuple(absent_value(place[2]) if item is None else item for item in value)
+        return tuple(layout.absent_value(place[2]) if item is None else item for item in value)
 
     def pool(self, name: str, entry: Any) -> Pool:
-        fields = self.fields(entry, ("pools", name), layout.POOL_FIELDS + layout.MIXTURE_LIMITS + _TANK_KEYS)
-        tank = {key: fields.pop(key) for key in _TANK_KEYS if key in fields}
+        fields = self.fields(
+            entry, ("pools", name), layout.POOL_FIELDS + layout.MIXTURE_LIMITS + layout.TANK_KEYS
+        )
+        tank = {key: fields.pop(key) for key in layout.TANK_KEYS if key in fields}
         return Pool(name, tank=Tank(**tank) if tank else None, **fields)
 
     def arc(self, number: int, entry: Any) -> Arc:
@@ -186,56 +171,3 @@ def _quality(entry: Any) -> Quality:
     if "scale" in parameters:
         settings["scale"] = re.sub(r"DEG(REES?)?|[^A-Z]", "", settings.get("scale", unit or "C").upper())[:1]
     return Quality(entry["name"], rule(**settings), unit)
-
-
-def document_of(network: Network) -> dict[str, Any]:
-    def pool_entry(pool: Pool) -> dict[str, Any]:
-        tank = {"opening_stock": 0.0} | _entry(pool.tank, _TANK_KEYS) if pool.tank else {}
-        return _entry(pool, layout.POOL_FIELDS + layout.MIXTURE_LIMITS) | tank
-
-    return {
-        "format_version": layout.FORMAT_VERSION,
-        **{
-            setting: getattr(network, setting) for setting in layout.SETTINGS[1:] if getattr(network, setting)
-        },
-        "periods": list(network.periods),
-        "qualities": [_quality_entry(quality) for quality in network.qualities],
-        "feeds": {feed.name: _entry(feed, (*layout.FEED_FIELDS, "quality")) for feed in network.feeds},
-        "pools": {pool.name: pool_entry(pool) for pool in network.pools},
-        "products": {
-            item.name: _entry(item, layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS)
-            for item in network.products
-        },
-        "arcs": [
-            {"from": arc.source, "to": arc.target} | _entry(arc, layout.ARC_FIELDS) for arc in network.arcs
-        ],
-    }
-
-
-def _plain(value: Any) -> Any:
-    if np.ndim(value):
-        return [_plain(item) for item in value]
-    return float(value) if math.isfinite(value) else None
-
-
-def _entry(item: object, fields: Sequence[str]) -> dict[str, Any]:
-    entry: dict[str, Any] = {}
-    for field in fields:
-        value = getattr(item, field)
-        if field in _BY_NAME:
-            entry |= {field: {name: _plain(part) for name, part in value.items()}} if value else {}
-        elif np.ndim(value) or value != absent_value(field):
-            entry[field] = _plain(value)
-    return entry
-
-
-def _quality_entry(quality: Quality) -> dict[str, Any]:
-    names = {rule: name for name, rule in layout.RULES.items()}
-    if type(quality.rule) not in names:
-        raise NetworkError(
-            f"The rule of {quality.name} is Python code, which a file cannot hold. Use FormulaIndex."
-        )
-    entry = {"name": quality.name, "unit": quality.unit, "rule": names[type(quality.rule)]} | vars(
-        quality.rule
-    )
-    return {key: value for key, value in entry.items() if value not in (None, "")}

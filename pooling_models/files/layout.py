@@ -1,6 +1,10 @@
 """The names in the files. They are the data classes' own, with a pool's tank written as part of the pool."""
 
+import math
+
 from pooling_models.network import rules
+from pooling_models.network.data import MIXTURE_LIMITS as MIXTURE_LIMITS
+from pooling_models.network.errors import NetworkError
 
 FORMAT_VERSION = 1
 
@@ -11,7 +15,13 @@ TANK_FIELDS = ("min_stock", "max_stock", "holding_cost")
 ONCE_ONLY_TANK_FIELDS = ("opening_stock", "min_closing_stock", "max_closing_stock", "closing_value")
 PRODUCT_FIELDS = ("price", "min_demand", "max_demand")
 ARC_FIELDS = ("cost", "min_flow", "max_flow")
-MIXTURE_LIMITS = ("quality_min", "quality_max", "share_min", "share_max")
+TANK_KEYS = (*TANK_FIELDS, *ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe")
+BY_NAME = (
+    *MIXTURE_LIMITS,
+    "quality",
+    "opening_quality",
+    "opening_recipe",
+)  # these hold a value for each name
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 RULES: dict[str, type[rules.BlendingRule]] = {
@@ -55,3 +65,18 @@ OTHER_COLUMN_NAMES = {
     "min": ("minimum",),
     "max": ("maximum",),
 }
+
+
+def absent_value(field: str) -> float:
+    """What a field is in a period for which it is not given."""
+    if field == "quality":
+        return math.nan
+    if field == "capacity" or "max" in field.split("_"):
+        return math.inf
+    return -math.inf if field in MIXTURE_LIMITS else 0.0
+
+
+def check_version(version: object) -> None:
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+        known = f"This ipfilter reads version {FORMAT_VERSION}; a later one needs a newer ipfilter."
+        raise NetworkError(f"The format version is {version!r:.40}. {known}")

@@ -7,9 +7,10 @@ from typing import Any
 
 from plant_io import InputError
 from plant_io.errors import suggestion
+from plant_io.reading.names import name_key
 from plant_io.reading.table import Row, Table
 from pooling_models.files import layout
-from pooling_models.files.document import MOST_PERIODS, absent_value
+from pooling_models.files.document import MOST_PERIODS
 from pooling_models.files.sheet import Sheet, spelled
 from pooling_models.network.data import Arc
 from pooling_models.network.errors import NetworkError, Place
@@ -21,6 +22,7 @@ class Gathering:
     """A row without a period holds in every period. A row with one overrides it, cell by cell."""
 
     def __init__(self, tables: Mapping[str, Table], source: str) -> None:
+        _check_version(tables.get("about"))
         self._source, self._sheets = source, _known_sheets(tables, source)
         self.notes = [
             f"{table.source} is not one of a network's tables, and was not read."
@@ -67,10 +69,8 @@ class Gathering:
                 name = spelled(text, layout.SETTINGS) or sheet.reference(
                     row, "setting", layout.SETTINGS, "setting"
                 )
-                settings[name] = (
-                    row.required_number("value") if name == "format_version" else row.text("value")
-                )
-                self._cells[("about", name), None] = row, "value"
+                if name != "format_version":
+                    settings[name] = row.text("value")
         return settings
 
     def _read_periods(self) -> dict[str, int]:
@@ -143,7 +143,7 @@ class Gathering:
         self._cells[place, period] = row, sheet.column(key)
         for field in fields:
             if field in sheet.columns and row.text(field):
-                value = row.number(field, absent_value(field))
+                value = row.number(field, layout.absent_value(field))
                 self._put(
                     (*place, field),
                     None if field in layout.ONCE_ONLY_TANK_FIELDS else period,
@@ -222,6 +222,17 @@ class Gathering:
             holder = entry.setdefault(path[0], {}) if len(path) > 1 else entry
             by_period = [given.get(period, given.get(None)) for period in self._labels.values()]
             holder[path[-1]] = by_period[0] if set(given) == {None} else by_period
+
+
+def _check_version(about: Table | None) -> None:
+    """Before all else, or a later version's tables and columns would be taken for mistakes."""
+    for row in about if about is not None and about.find("setting") else ():
+        if name_key(row.text("setting")) == name_key("format_version"):
+            version = row.required_number("value")
+            try:
+                layout.check_version(int(version) if version.is_integer() else version)
+            except NetworkError as error:
+                raise NetworkError(f"{row.where('value')}: {error}") from None
 
 
 def _known_sheets(tables: Mapping[str, Table], source: str) -> dict[str, Sheet]:

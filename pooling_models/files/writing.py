@@ -1,19 +1,22 @@
 """Write a network in any of its forms."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from plant_io import InputError
 from plant_io.reading.names import name_key
 from plant_io.report.files import write_text
 from plant_io.report.spreadsheets import write_csv, write_workbook
 from pooling_models.files import layout
-from pooling_models.files.document import document_of
 from pooling_models.network.checks import check_network
-from pooling_models.network.data import Network
+from pooling_models.network.data import Network, Pool, Quality
+from pooling_models.network.errors import NetworkError
 
 Record = dict[str, Any]
 
@@ -21,7 +24,7 @@ Record = dict[str, Any]
 def write_network(network: Network, path: str | PathLike[str]) -> None:
     """Write FILE.json, FILE.xlsx, or a folder of CSV files if the name has no ending."""
     check_network(network)
-    path, document = Path(path), document_of(network)
+    path, document = Path(path), _document_of(network)
     if path.suffix.lower() == ".json":
         write_text(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")
     elif path.suffix.lower() == ".xlsx":
@@ -33,6 +36,59 @@ def write_network(network: Network, path: str | PathLike[str]) -> None:
                 write_csv(path / f"{name}.csv", frame)
     else:
         raise InputError(f"{path}: give a name that ends in .xlsx or .json, or a folder for CSV files.")
+
+
+def _document_of(network: Network) -> dict[str, Any]:
+    def pool_entry(pool: Pool) -> dict[str, Any]:
+        tank = {"opening_stock": 0.0} | _entry(pool.tank, layout.TANK_KEYS) if pool.tank else {}
+        return _entry(pool, layout.POOL_FIELDS + layout.MIXTURE_LIMITS) | tank
+
+    return {
+        "format_version": layout.FORMAT_VERSION,
+        **{
+            setting: getattr(network, setting) for setting in layout.SETTINGS[1:] if getattr(network, setting)
+        },
+        "periods": list(network.periods),
+        "qualities": [_quality_entry(quality) for quality in network.qualities],
+        "feeds": {feed.name: _entry(feed, (*layout.FEED_FIELDS, "quality")) for feed in network.feeds},
+        "pools": {pool.name: pool_entry(pool) for pool in network.pools},
+        "products": {
+            item.name: _entry(item, layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS)
+            for item in network.products
+        },
+        "arcs": [
+            {"from": arc.source, "to": arc.target} | _entry(arc, layout.ARC_FIELDS) for arc in network.arcs
+        ],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if np.ndim(value):
+        return [_plain(item) for item in value]
+    return float(value) if math.isfinite(value) else None
+
+
+def _entry(item: object, fields: Sequence[str]) -> dict[str, Any]:
+    entry: dict[str, Any] = {}
+    for field in fields:
+        value = getattr(item, field)
+        if field in layout.BY_NAME:
+            entry |= {field: {name: _plain(part) for name, part in value.items()}} if value else {}
+        elif np.ndim(value) or value != layout.absent_value(field):
+            entry[field] = _plain(value)
+    return entry
+
+
+def _quality_entry(quality: Quality) -> dict[str, Any]:
+    names = {rule: name for name, rule in layout.RULES.items()}
+    if type(quality.rule) not in names:
+        raise NetworkError(
+            f"The rule of {quality.name} is Python code, which a file cannot hold. Use FormulaIndex."
+        )
+    entry = {"name": quality.name, "unit": quality.unit, "rule": names[type(quality.rule)]} | vars(
+        quality.rule
+    )
+    return {key: value for key, value in entry.items() if value not in (None, "")}
 
 
 def _frames(document: Mapping[str, Any], keep_empty: bool = False) -> dict[str, Any]:

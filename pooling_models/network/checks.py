@@ -2,21 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from plant_io.errors import suggestion
-from pooling_models.network.data import Network, Pool, Product, Quality, Tank
-from pooling_models.network.errors import NetworkError, Place
-from pooling_models.network.ingredients import Ingredients, graph_of
-from pooling_models.network.rules import TEMPERATURE_SCALES, IndexRule
+from pooling_models.network.data import Network, Pool, Product, Tank
+from pooling_models.network.errors import NetworkError, Place, check_known, fault
+from pooling_models.network.ingredients import graph_of
+from pooling_models.network.quality_checks import check_qualities, check_quality_name, mixer_place
 from solver_plugin.arrays import Vector
 
 _LARGEST = 1e15  # HiGHS refuses larger coefficients
-_MONOTONE_SAMPLES = 200
 
 
 def check_network(network: Network) -> None:
@@ -26,7 +24,7 @@ def check_network(network: Network) -> None:
         _numbers(network, feed.cost, (*place, "cost"))
         _check_amounts(network, feed, place, "min_supply", "max_supply")
         for name, value in feed.quality.items():
-            _check_quality_name(network, name, (*place, "quality", name))
+            check_quality_name(network, name, (*place, "quality", name))
             _numbers(network, value, (*place, "quality", name), allow=math.nan)
     for pool in network.pools:
         _check_amounts(network, pool, ("pools", pool.name), "min_throughput", "capacity")
@@ -39,12 +37,7 @@ def check_network(network: Network) -> None:
     graph = graph_of(network)
     for mixer in network.mixers:
         _check_specifications(network, mixer, graph)
-    for quality in network.qualities:
-        _check_rule_inputs(network, quality)
-    ingredients = Ingredients(network)
-    for quality in network.qualities:
-        _check_rule_values(network, quality, ingredients)
-    _check_known_qualities(network, graph)
+    check_qualities(network, graph)
 
 
 def network_warnings(network: Network) -> list[str]:
@@ -60,15 +53,6 @@ def network_warnings(network: Network) -> list[str]:
     ]
 
 
-def _fault(place: Place, message: str, period: int | None = None) -> NetworkError:
-    noun = "Quality" if place[0] == "qualities" else place[0][:-1].capitalize()
-    return NetworkError(f"{noun} '{place[1]}': {message}", place, period)
-
-
-def _place_of(mixer: Pool | Product) -> Place:
-    return ("pools" if isinstance(mixer, Pool) else "products", mixer.name)
-
-
 def _check_names(network: Network) -> None:
     for table in ("feeds", "products", "arcs", "periods"):
         if not len(getattr(network, table)):
@@ -79,7 +63,7 @@ def _check_names(network: Network) -> None:
             if not isinstance(node.name, str) or not node.name.strip():
                 raise NetworkError(f"One of the {table} has the name {node.name!r}. A name must be text.")
             if node.name in seen:
-                raise _fault(
+                raise fault(
                     (table, node.name), f"one of the {seen[node.name]} has that name too. Rename one."
                 )
             seen[node.name] = table
@@ -90,7 +74,7 @@ def _check_names(network: Network) -> None:
     ):
         for name, count in Counter(names).items():
             if count > 1:
-                raise _fault((table, name), "it is listed twice. Keep one.")
+                raise fault((table, name), "it is listed twice. Keep one.")
 
 
 def _numbers(network: Network, value: Any, place: Place, allow: float = 0.0) -> Vector:
@@ -101,21 +85,21 @@ def _numbers(network: Network, value: Any, place: Place, allow: float = 0.0) -> 
         if array.dtype.kind not in "iuf" or array.ndim > 1:
             raise ValueError
     except ValueError:
-        raise _fault(place, f"{label} must be a number, or one for each period, not {value!r:.60}.") from None
+        raise fault(place, f"{label} must be a number, or one for each period, not {value!r:.60}.") from None
     if array.ndim and array.size != len(network.periods):
-        raise _fault(place, f"{label} has {array.size} values for {len(network.periods)} periods.")
+        raise fault(place, f"{label} has {array.size} values for {len(network.periods)} periods.")
     numbers = network.by_period(value)
     allowed = np.isnan(numbers) if math.isnan(allow) else numbers == allow
     for period in np.flatnonzero(~(np.abs(numbers) < _LARGEST) & ~allowed).tolist():
         message = f"{label} is {numbers[period]:g}. It must be a number smaller than {_LARGEST:g}."
-        raise _fault(place, message + " Leave it out for no limit." * math.isinf(allow), period)
+        raise fault(place, message + " Leave it out for no limit." * math.isinf(allow), period)
     return numbers
 
 
 def _check_order(network: Network, low: Vector, high: Vector, place: Place, high_label: str) -> None:
     for period in np.flatnonzero(low > high).tolist():
         crossing = f"{' '.join(place[2:])} {low[period]:g} is above {high_label} {high[period]:g}"
-        raise _fault(place, f"{crossing}{network.when(period)}. Change one of them.", period)
+        raise fault(place, f"{crossing}{network.when(period)}. Change one of them.", period)
 
 
 def _check_amounts(network: Network, item: object, place: Place, lower: str, upper: str) -> None:
@@ -123,27 +107,18 @@ def _check_amounts(network: Network, item: object, place: Place, lower: str, upp
     high = _numbers(network, getattr(item, upper), (*place, upper), allow=math.inf)
     for name, amounts in ((lower, low), (upper, high)):
         for period in np.flatnonzero(amounts < 0).tolist():
-            raise _fault((*place, name), f"{name} is {amounts[period]:g}. It cannot be negative.", period)
+            raise fault((*place, name), f"{name} is {amounts[period]:g}. It cannot be negative.", period)
     _check_order(network, low, high, (*place, lower), upper)
-
-
-def _check_known(name: str, known: Collection[str], noun: str, place: Place) -> None:
-    if name not in known:
-        raise _fault(place, f"'{name}' is not a known {noun}.{suggestion(name, known)}")
-
-
-def _check_quality_name(network: Network, name: str, place: Place) -> None:
-    _check_known(name, [quality.name for quality in network.qualities], "quality", place)
 
 
 def _check_tank(network: Network, tank: Tank, place: Place) -> None:
     for name in ("opening_stock", "min_closing_stock", "max_closing_stock", "closing_value"):
         if isinstance(getattr(tank, name), Iterable):
-            raise _fault((*place, name), f"{name} must be one number.")
+            raise fault((*place, name), f"{name} must be one number.")
     for name in ("opening_stock", "holding_cost", "closing_value"):
         _numbers(network, getattr(tank, name), (*place, name))
     if tank.opening_stock < 0:
-        raise _fault((*place, "opening_stock"), "opening_stock cannot be negative.")
+        raise fault((*place, "opening_stock"), "opening_stock cannot be negative.")
     _check_amounts(network, tank, place, "min_stock", "max_stock")
     _check_amounts(network, tank, place, "min_closing_stock", "max_closing_stock")
     for lower, upper in (("min_closing_stock", "max_stock"), ("min_stock", "max_closing_stock")):
@@ -153,15 +128,15 @@ def _check_tank(network: Network, tank: Tank, place: Place) -> None:
     for field in ("opening_quality", "opening_recipe"):
         for name, value in getattr(tank, field).items():
             if isinstance(value, Iterable):
-                raise _fault((*place, field, name), f"{field} {name} must be one number.")
+                raise fault((*place, field, name), f"{field} {name} must be one number.")
             _numbers(network, value, (*place, field, name))
     for name in tank.opening_quality:
-        _check_quality_name(network, name, (*place, "opening_quality", name))
+        check_quality_name(network, name, (*place, "opening_quality", name))
     for name, share in tank.opening_recipe.items():
-        _check_known(name, [feed.name for feed in network.feeds], "feed", (*place, "opening_recipe", name))
+        check_known(name, [feed.name for feed in network.feeds], "feed", (*place, "opening_recipe", name))
         if share < 0 or sum(tank.opening_recipe.values()) > 1 + 1e-6:
             message = "the shares of the opening stock must be fractions that add up to at most 1."
-            raise _fault((*place, "opening_recipe", name), message)
+            raise fault((*place, "opening_recipe", name), message)
 
 
 def _check_arcs(network: Network) -> None:
@@ -169,20 +144,20 @@ def _check_arcs(network: Network) -> None:
     nodes = dict.fromkeys([feed.name for feed in network.feeds] + [mixer.name for mixer in network.mixers])
     for arc in network.arcs:
         place = ("arcs", arc.name)
-        _check_known(arc.source, nodes, "feed or pool", (*place, "from"))
-        _check_known(arc.target, nodes, "pool or product", (*place, "to"))
+        check_known(arc.source, nodes, "feed or pool", (*place, "from"))
+        check_known(arc.target, nodes, "pool or product", (*place, "to"))
         if arc.source in products:
-            raise _fault((*place, "from"), f"nothing can leave the product {arc.source}. Make it a pool.")
+            raise fault((*place, "from"), f"nothing can leave the product {arc.source}. Make it a pool.")
         if arc.target in feeds:
-            raise _fault((*place, "to"), f"nothing can enter the feed {arc.target}. Are the ends swapped?")
+            raise fault((*place, "to"), f"nothing can enter the feed {arc.target}. Are the ends swapped?")
         if arc.source == arc.target:
-            raise _fault((*place, "to"), "it leads back to its own start. Remove it.")
+            raise fault((*place, "to"), "it leads back to its own start. Remove it.")
         _numbers(network, arc.cost, (*place, "cost"))
         _check_amounts(network, arc, place, "min_flow", "max_flow")
 
 
 def _check_specifications(network: Network, mixer: Pool | Product, graph: nx.DiGraph) -> None:
-    place = _place_of(mixer)
+    place = mixer_place(mixer)
     pools = {pool.name for pool in network.pools}
     components = [feed.name for feed in network.feeds] + [pool.name for pool in network.pools]
     for kind in ("quality", "share"):
@@ -193,91 +168,12 @@ def _check_specifications(network: Network, mixer: Pool | Product, graph: nx.DiG
             high = _numbers(network, upper.get(name, math.inf), (*place, f"{kind}_max", name), math.inf)
             _check_order(network, low, high, given, f"{kind}_max")
             if kind == "quality":
-                _check_quality_name(network, name, given)
+                check_quality_name(network, name, given)
                 continue
-            _check_known(name, components, "feed or pool", given)
+            check_known(name, components, "feed or pool", given)
             if name in pools and not graph.has_edge(name, mixer.name):
-                raise _fault(given, f"a share of the pool {name} needs an arc from it. Name a feed instead.")
+                raise fault(given, f"a share of the pool {name} needs an arc from it. Name a feed instead.")
             for side, shares in (("share_min", low), ("share_max", high)):
                 for period in np.flatnonzero(np.isfinite(shares) & ((shares < 0) | (shares > 1))).tolist():
                     message = f"{side} {name} is {shares[period]:g}. A share is a fraction from 0 to 1."
-                    raise _fault((*place, side, name), message, period)
-
-
-def _check_rule_inputs(network: Network, quality: Quality) -> None:
-    place = ("qualities", quality.name, "rule")
-    inputs = quality.rule.inputs(quality.name)
-    for name in inputs:
-        _check_quality_name(network, name, place)
-    if len(set(inputs)) < len(inputs):
-        raise _fault(place, f"its rule reads {', '.join(inputs)}, which must be different qualities.")
-    if getattr(quality.rule, "scale", "C") not in TEMPERATURE_SCALES:
-        raise _fault(place, f"the temperature scale must be one of {', '.join(TEMPERATURE_SCALES)}.")
-
-
-def _check_rule_values(network: Network, quality: Quality, ingredients: Ingredients) -> None:
-    """The rule must be defined at every ingredient and limit, and an index monotone between them."""
-    rule, name = quality.rule, quality.name
-    try:
-        terms = np.array(list(ingredients.terms(quality).values()))
-    except NetworkError as error:
-        raise _fault(("qualities", name, "formula"), str(error)) from None
-    known = np.all([np.isfinite(ingredients.values[read]) for read in rule.inputs(name)], axis=0)
-    for entry in np.flatnonzero(known & ~np.isfinite(terms).all(axis=0)).tolist():
-        place, period = _ingredient_place(network, entry, name)
-        raise _fault(place, f"the blending rule of {name} is not defined at its value.", period)
-    if not isinstance(rule, IndexRule):
-        return
-    for entry in np.flatnonzero(ingredients.values[rule.density] <= 0).tolist() if rule.density else ():
-        place, period = _ingredient_place(network, entry, str(rule.density))
-        raise _fault(place, f"{rule.density} must be above 0, since {name} blends by mass.", period)
-    reach = list(ingredients.span(quality)) if known.any() else []
-    with np.errstate(all="ignore"):
-        for mixer in network.mixers:
-            for side in ("quality_min", "quality_max"):
-                limits = network.by_period(getattr(mixer, side).get(name, math.inf))
-                limits = limits[np.isfinite(limits)]
-                if not np.all(np.isfinite(rule.index(limits))):
-                    message = (
-                        f"the blending rule of {name} is not defined at its {side}. Change or remove it."
-                    )
-                    raise _fault((*_place_of(mixer), side, name), message)
-                reach += list(limits)
-        if reach and max(reach) - min(reach) > 1e-9 * max(map(abs, reach)):
-            samples = np.linspace(min(reach), max(reach), _MONOTONE_SAMPLES)
-            steps = np.diff(np.full(samples.size, rule.index(samples)))
-            if not (np.all(steps > 0) or np.all(steps < 0)):
-                message = f"its index must only rise or only fall from {min(reach):g} to {max(reach):g}."
-                raise _fault(("qualities", name, "rule"), message)
-
-
-def _ingredient_place(network: Network, entry: int, quality: str) -> tuple[Place, int | None]:
-    period, feed = divmod(int(entry), len(network.feeds))
-    if period < len(network.periods):
-        return ("feeds", network.feeds[feed].name, "quality", quality), period
-    tank = list(network.tanks)[entry - len(network.feeds) * len(network.periods)]
-    return ("pools", tank, "opening_quality", quality), None
-
-
-def _check_known_qualities(network: Network, graph: nx.DiGraph) -> None:
-    """Whatever can reach a specification must state the qualities that the specification reads."""
-    rules = {quality.name: quality.rule for quality in network.qualities}
-    needs: dict[str, dict[str, str]] = {node: {} for node in graph}
-    for mixer in network.mixers:
-        limited = {**mixer.quality_min, **mixer.quality_max}
-        reads = {read: f"{mixer.name} limits {name}" for name in limited for read in rules[name].inputs(name)}
-        for node in nx.ancestors(graph, mixer.name) | {mixer.name}:
-            needs[node] = reads | needs[node]
-    mend = "Give it: a missing value is never taken as zero."
-    for feed in network.feeds:
-        for name, reason in needs[feed.name].items():
-            missing = np.flatnonzero(np.isnan(network.by_period(feed.quality.get(name, math.nan))))
-            if missing.size:
-                when = network.when(missing[0]) if name in feed.quality else ""
-                message = f"{name} is missing{when}, and {reason}. {mend}"
-                raise _fault(("feeds", feed.name, "quality", name), message, missing[0])
-    for pool, tank in network.tanks.items():
-        for name, reason in needs[pool].items():
-            if tank.opening_stock > 0 and name not in tank.opening_quality:
-                message = f"{name} of the opening stock is missing, and {reason}. {mend}"
-                raise _fault(("pools", pool, "opening_quality", name), message)
+                    raise fault((*place, side, name), message, period)

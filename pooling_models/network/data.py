@@ -12,6 +12,7 @@ from solver_plugin.arrays import Vector
 
 # One number for every period, or a number for each.
 ByPeriod = float | Sequence[float]
+MIXTURE_LIMITS = ("quality_min", "quality_max", "share_min", "share_max")
 
 
 @dataclass(frozen=True)

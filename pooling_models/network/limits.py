@@ -5,9 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pooling_models.network.data import Limit, Network
-
-_MIXTURE_KINDS = ("quality_min", "quality_max", "share_min", "share_max")
+from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network
 
 
 def amount_limits(network: Network) -> Iterator[Limit]:
@@ -32,7 +30,7 @@ def amount_limits(network: Network) -> Iterator[Limit]:
 def all_limits(network: Network) -> Iterator[Limit]:
     yield from amount_limits(network)
     for mixer in network.mixers:
-        for kind in _MIXTURE_KINDS:
+        for kind in MIXTURE_LIMITS:
             for item, values in getattr(mixer, kind).items():
                 for period, value in enumerate(network.by_period(values).tolist()):
                     if math.isfinite(value):

@@ -1,1 +1,1 @@
-"""A plan as tables, a summary and a page."""
+"""A plan as tables, a record for JSON, a summary and a page."""

@@ -7,7 +7,7 @@ import numpy as np
 from plant_io.report.network import Edge, Node
 from plant_io.report.page import Page
 from pooling_models.network.data import Network
-from pooling_models.plan import Plan
+from pooling_models.outcome import Outcome
 from pooling_models.report.charts import quality_chart, recipe_chart, stock_chart
 from pooling_models.report.summary import TONES, headline, product_totals, readable_limits, summary_tables
 from pooling_models.simulation import Simulation
@@ -19,26 +19,26 @@ _QUALITY_PANELS, _STOCK_PANELS = 9, 24
 _OPEN_ROWS = 15
 
 
-def page_of(plan: Plan) -> Page:
-    network = plan.network
+def page_of(outcome: Outcome) -> Page:
+    network = outcome.network
     page = Page(
         network.name,
         f"Blend plan, with volumes in {network.volume_unit}" if network.volume_unit else "Blend plan",
     )
-    page.alert(plan.message, TONES.get(plan.status, "bad"))
-    for note in plan.notes:
+    page.alert(outcome.message, TONES.get(outcome.status, "bad"))
+    for note in outcome.notes:
         page.alert(note, "warning")
-    page.figures(headline(plan))
-    if plan.simulation is None:
-        for title, frame in summary_tables(plan).items():
+    page.figures(headline(outcome))
+    if outcome.simulation is None:
+        for title, frame in summary_tables(outcome).items():
             page.heading(title)
             page.table(frame)
         return page
-    _add_flows(page, network, plan.simulation, plan.tables["flows"])
-    _add_recipes(page, plan)
-    _add_stock(page, network, plan.tables["stock"])
-    _add_qualities(page, plan.tables["qualities"])
-    _add_limits(page, plan)
+    _add_flows(page, network, outcome.simulation, outcome.tables["flows"])
+    _add_recipes(page, outcome)
+    _add_stock(page, network, outcome.tables["stock"])
+    _add_qualities(page, outcome.tables["qualities"])
+    _add_limits(page, outcome)
     return page
 
 
@@ -80,23 +80,23 @@ def _add_flows(page: Page, network: Network, simulation: Simulation, flows: Any)
     page.table(flows[flows["flow"] > 1e-7 * flows["flow"].max()], caption="Flows by period", collapsed=True)
 
 
-def _add_recipes(page: Page, plan: Plan) -> None:
-    recipes = plan.tables["recipes"]
+def _add_recipes(page: Page, outcome: Outcome) -> None:
+    recipes = outcome.tables["recipes"]
     page.heading("Recipes")
     if len(recipes):
         bars, caption = recipes["product"], "Each product traced back to its feeds"
-        if len(plan.network.periods) > 1:
+        if len(outcome.network.periods) > 1:
             dated = bars + ", " + recipes["period"].astype(str)
             bars, caption = (
                 (dated, caption)
                 if dated.nunique() <= _RECIPE_BARS
                 else (bars, f"{caption}, over all periods")
             )
-        order = recipes["product"].map([product.name for product in plan.network.products].index)
+        order = recipes["product"].map([product.name for product in outcome.network.products].index)
         ordered = recipes.assign(bar=bars).iloc[np.argsort(order.to_numpy(), kind="stable")]
         volumes = ordered.pivot_table("volume", "bar", "component", aggfunc="sum", fill_value=0.0, sort=False)
         page.chart(recipe_chart(volumes.head(_MOST_BARS)), f"{caption}.")
-    page.table(product_totals(plan), caption="Products, over all periods")
+    page.table(product_totals(outcome), caption="Products, over all periods")
     percent = recipes.assign(share=100 * recipes["share"]).rename(columns={"share": "share, %"})
     page.table(percent, caption="Recipes by period", collapsed=True)
 
@@ -134,12 +134,12 @@ def _add_qualities(page: Page, qualities: Any) -> None:
     page.table(limited, caption=caption, tones=tones, collapsed=len(limited) > _OPEN_ROWS, max_rows=1000)
 
 
-def _add_limits(page: Page, plan: Plan) -> None:
-    limits = readable_limits(plan.tables["limits"])
+def _add_limits(page: Page, outcome: Outcome) -> None:
+    limits = readable_limits(outcome.tables["limits"])
     if not len(limits):
         return
     page.heading("Binding limits")
-    currency = f", in {plan.network.currency}," if plan.network.currency else ""
+    currency = f", in {outcome.network.currency}," if outcome.network.currency else ""
     page.paragraph(
         f"The profit{currency} that is gained for each unit that a limit is eased, and lost for each "
         "unit that it is tightened. The figures hold for small changes to one limit. Those that matter most "

@@ -1,12 +1,12 @@
-"""The short form of a plan, for the terminal, a notebook and JSON."""
+"""The short form of a plan, for the terminal, a notebook and the top of the page."""
 
 from typing import Any
 
-from pooling_models.network.data import Limit
-from pooling_models.plan import Plan, percent
+from plant_io.report.terminal import Terminal
+from pooling_models.outcome import Outcome, percent
 
 TONES = {"optimal": "good", "feasible": "neutral"}
-BINDING_TITLE = "Binding limits: the profit gained or lost for each unit that one moves"
+_BINDING_TITLE = "Binding limits: the profit gained or lost for each unit that one moves"
 _DIAGNOSIS_TITLES = {
     "conflict": "These limits cannot all hold",
     "least_change": "The least change that was found to give a plan",
@@ -14,20 +14,20 @@ _DIAGNOSIS_TITLES = {
 }
 
 
-def headline(plan: Plan) -> dict[str, str]:
+def headline(outcome: Outcome) -> dict[str, str]:
     figures = {}
-    if plan.profit is not None:
-        figures["Profit"] = plan.money(plan.profit)
-        figures["Bound"] = "none" if plan.bound is None else plan.money(plan.bound)
-    if plan.gap is not None:
-        figures["Gap"] = "closed" if plan.status == "optimal" else percent(plan.gap)
-    return figures | {"Periods": str(len(plan.network.periods)), "Seconds": f"{plan.seconds:.1f}"}
+    if outcome.profit is not None:
+        figures["Profit"] = outcome.money(outcome.profit)
+        figures["Bound"] = "none" if outcome.bound is None else outcome.money(outcome.bound)
+    if outcome.gap is not None:
+        figures["Gap"] = "closed" if outcome.status == "optimal" else percent(outcome.gap)
+    return figures | {"Periods": str(len(outcome.network.periods)), "Seconds": f"{outcome.seconds:.1f}"}
 
 
-def summary_tables(plan: Plan) -> dict[str, Any]:
+def summary_tables(outcome: Outcome) -> dict[str, Any]:
     """DataFrames by title."""
-    tables = plan.tables
-    if plan.simulation is None:
+    tables = outcome.tables
+    if outcome.simulation is None:
         headings = {"description": "limit", "value": "now", "new_value": "change to"}
         return {
             title: tables[name].filter(list(headings)).rename(columns=headings)
@@ -36,17 +36,17 @@ def summary_tables(plan: Plan) -> dict[str, Any]:
         }
     limits = tables["limits"]
     summary = {
-        "Products, over all periods": product_totals(plan),
-        BINDING_TITLE: readable_limits(
+        "Products, over all periods": product_totals(outcome),
+        _BINDING_TITLE: readable_limits(
             limits[(limits["gain_if_eased"] != 0) | (limits["loss_if_tightened"] > 0)]
         ),
     }
     return {title: frame for title, frame in summary.items() if len(frame)}
 
 
-def product_totals(plan: Plan) -> Any:
-    totals = plan.tables["sales"].groupby("product", sort=False)[["volume", "revenue"]].sum()
-    volumes = plan.tables["recipes"].groupby(["product", "component"], sort=False)["volume"].sum()
+def product_totals(outcome: Outcome) -> Any:
+    totals = outcome.tables["sales"].groupby("product", sort=False)[["volume", "revenue"]].sum()
+    volumes = outcome.tables["recipes"].groupby(["product", "component"], sort=False)["volume"].sum()
     recipes = dict.fromkeys(totals.index, "not made")
     for product, parts in volumes.groupby(level=0):
         shares = parts.droplevel(0).sort_values(ascending=False) / parts.sum()
@@ -62,34 +62,12 @@ def readable_limits(limits: Any) -> Any:
     return frame if frame["unit"].any() else frame.drop(columns="unit")
 
 
-def record_of(plan: Plan) -> dict[str, Any]:
-    """What `ipfilter blend --json` prints."""
-    network = plan.network
-
-    def described(limit: Limit) -> dict[str, Any]:
-        place = {"period": network.periods[limit.period], "where": limit.where}
-        return place | {"limit": limit.kind, "item": limit.item, "value": limit.value}
-
-    names = ("status", "profit", "bound", "gap", "message", "stopped_by", "seconds", "notes")
-    record = {name: getattr(plan, name) for name in names}
-    record["flows"] = [
-        {"period": label, "from": arc.source, "to": arc.target, "flow": flow}
-        for label, flows in zip(
-            network.periods, plan.simulation.flows.tolist() if plan.simulation else (), strict=False
-        )
-        for arc, flow in zip(network.arcs, flows, strict=True)
-    ]
-    if plan.simulation:
-        record["limits"] = [
-            described(limit) | value._asdict() for limit, value in (plan.marginal_values or {}).items()
-        ]
-    if diagnosis := plan.diagnosis:
-        record["conflict"] = [described(limit) for limit in diagnosis.conflict]
-        for name, mends in (
-            ("least_change", filter(None, [diagnosis.mend])),
-            ("single_changes", diagnosis.alternatives),
-        ):
-            record[name] = [
-                described(limit) | {"new_value": value} for mend in mends for limit, value in mend.changes
-            ]
-    return record
+def print_summary(outcome: Outcome) -> None:
+    terminal = Terminal()
+    terminal.line(f"{outcome.network.name}: {outcome.status}")
+    terminal.line(outcome.message, TONES.get(outcome.status, "bad"))
+    terminal.line("   ".join(f"{label} {value}" for label, value in headline(outcome).items()))
+    for note in outcome.notes:
+        terminal.line(note, "warning")
+    for title, frame in summary_tables(outcome).items():
+        terminal.table(frame, title, max_rows=10 if title == _BINDING_TITLE else 25)

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from pooling_models.diagnosis import Diagnosis
-from pooling_models.files.layout import FORMAT_VERSION
 from pooling_models.marginal_values import MarginalValue
 from pooling_models.network.data import Limit, Network
-from pooling_models.plan import Plan
+from pooling_models.outcome import Outcome
+from pooling_models.report.record import FORMAT_VERSION, limit_record
 from pooling_models.simulation import TOLERANCE, Simulation
 
 _TRACE = 1e-7  # a smaller share of a mixture is round-off
 _LIMIT_COLUMNS = ["period", "where", "limit", "item", "value"]
 
 
-def tables_of(plan: Plan) -> dict[str, pd.DataFrame]:
-    network, simulation = plan.network, plan.simulation
-    facts = {name: getattr(plan, name) for name in ("status", "message", "profit", "bound", "gap", "seconds")}
-    items = [("name", network.name), *facts.items(), *(("note", note) for note in plan.notes)]
+def tables_of(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    network, simulation = outcome.network, outcome.simulation
+    facts = {
+        name: getattr(outcome, name) for name in ("status", "message", "profit", "bound", "gap", "seconds")
+    }
+    items = [("name", network.name), *facts.items(), *(("note", note) for note in outcome.notes)]
     items += [
         ("volume_unit", network.volume_unit),
         ("currency", network.currency),
@@ -28,7 +30,7 @@ def tables_of(plan: Plan) -> dict[str, pd.DataFrame]:
     ]
     tables = {"summary": pd.DataFrame(items, columns=["item", "value"], dtype=object)}
     if simulation is None:
-        return tables | _diagnosis_tables(network, plan.diagnosis or Diagnosis())
+        return tables | _diagnosis_tables(network, outcome.diagnosis or Diagnosis())
     return tables | {
         "flows": _flows(network, simulation),
         "purchases": _trade(network, network.feeds, simulation.supplied, "feed", "cost", "spent"),
@@ -43,7 +45,7 @@ def tables_of(plan: Plan) -> dict[str, pd.DataFrame]:
         "recipes": _recipes(network, simulation),
         "stock": _stock(network, simulation),
         "qualities": _qualities(network, simulation),
-        "limits": _limits(network, simulation, plan.marginal_values),
+        "limits": _limits(network, simulation, outcome.marginal_values),
     }
 
 
@@ -133,7 +135,7 @@ def _qualities(network: Network, simulation: Simulation) -> pd.DataFrame:
 
 
 def _limit_cells(network: Network, limit: Limit) -> tuple[Any, ...]:
-    return network.periods[limit.period], limit.where, limit.kind, limit.item, limit.value
+    return tuple(limit_record(network, limit).values())
 
 
 def _binding(simulation: Simulation) -> Iterator[Limit]:
@@ -170,11 +172,7 @@ def _limits(
 def _diagnosis_tables(network: Network, diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
     conflict = [(*_limit_cells(network, limit), network.describe(limit)) for limit in diagnosis.conflict]
     tables = {"conflict": pd.DataFrame(conflict, columns=[*_LIMIT_COLUMNS, "description"])}
-    for name, mends in (
-        ("least_change", filter(None, [diagnosis.mend])),
-        ("single_changes", diagnosis.alternatives),
-    ):
-        changes = [change for mend in mends for change in mend.changes]
+    for name, changes in diagnosis.changes_by_table().items():
         rows = [(*_limit_cells(network, limit), value, network.describe(limit)) for limit, value in changes]
         tables[name] = pd.DataFrame(rows, columns=[*_LIMIT_COLUMNS, "new_value", "description"])
     return tables

@@ -5,7 +5,8 @@ import time
 import numpy as np
 
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.linear import Answer, Assembly, LinearSolver
+from pooling_models.programs.highs import Answer, LinearSolver
+from pooling_models.programs.linear import Assembly
 from pooling_models.programs.linearized import (
     add_flows,
     add_mixing,

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.linear import Assembly, LinearSolver, matching_pairs
+from pooling_models.programs.highs import LinearSolver
+from pooling_models.programs.linear import Assembly, matching_pairs
 from pooling_models.programs.linearized import Graph, add_flows, add_mixing, graph_at, hold_outlet_shares
 from pooling_models.programs.specifications import SpecificationRows
 from pooling_models.programs.state import State, state_at

@@ -1,12 +1,17 @@
 import json
+import time
 from dataclasses import replace
 
 import openpyxl
 import pytest
 
+import ipfilter
 from ipfilter.cli import main
-from pooling_models import write_network
+from pooling_models import plan_blend, write_network
 from pooling_models.cases.literature import haverly
+from pooling_models.programs.expanded import Expanded
+from pooling_models.programs.state import state_at
+from pooling_models.search.interior import interior_point_optimum
 
 
 def test_the_example_becomes_a_report(tmp_path, capsys):
@@ -51,9 +56,32 @@ def test_cases_are_listed_with_their_figures(capsys):
     assert main(["cases", "haverly-1", "steam-1", "--json"]) == 0
     haverly_case, steam_case = json.loads(capsys.readouterr().out)["cases"]
     assert haverly_case["objective"] == pytest.approx(400)
-    assert {"name", "status", "variables", "equations", "superbasics", "iterations", "seconds"} <= set(
-        steam_case
-    )
+    assert (steam_case["name"], steam_case["status"]) == ("steam-1", "optimal")
+
+
+def test_an_options_file_governs_the_cases_only_when_it_is_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 0\n")
+    assert main(["cases", "steam-1", "option_file_name=ipopt.opt"]) == 1
+    (tmp_path / "ipopt.opt").write_text("max_iter 0\nnot_an_option 1\n")
+    assert main(["cases", "haverly-1", "steam-1"]) == 0
+
+
+def test_an_options_file_in_the_folder_does_not_reach_the_search(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("not_an_option 1\n")
+    expanded = Expanded(haverly())
+    start = state_at(expanded, expanded.scaled_flows(plan_blend(haverly()).flows))
+    assert interior_point_optimum(expanded, start, time.time() + 600).gain > 0
+
+
+def test_a_reference_case_solves_to_the_published_optimum():
+    model, options = ipfilter.reference_case("haverly-1")
+    published = ipfilter.published_results().set_index(["case", "solver"])
+    assert list(published.columns) == ["iterations", "objective", "seconds"]
+    assert published.loc[("industrial-15", "MINOS"), :].isna().all()
+    optimum = published.loc[("haverly-1", "IPOPT, exact"), "objective"]
+    assert ipfilter.multistart(model, options=options).objective == pytest.approx(optimum)
 
 
 def test_cases_take_options_and_refuse_unknown_names(capsys):

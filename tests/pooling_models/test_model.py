@@ -2,9 +2,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from pooling_models import build_model, example_network, flows_of, plan_blend, simulate
+from pooling_models import example_network, flows_of, plan_blend, simulate
 from pooling_models.cases.refinery import refinery
 from pooling_models.cases.solving import solve_blend_case
+from pooling_models.model import build_model_with_site_balances
 from solver_plugin import solve_model
 
 
@@ -16,7 +17,7 @@ def stop_at_first_plan(seconds, profit, bound):
 def test_a_plan_is_a_solution_of_the_model_which_can_be_extended():
     network = example_network()
     plan = plan_blend(network, progress=stop_at_first_plan)
-    model = plan.model(all_qualities=True, site_balances=True)
+    model = plan.model(all_qualities=True)
     assert pyo.value(model.profit) == pytest.approx(plan.profit)
     assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-5
     model.contract = pyo.Constraint(expr=sum(model.supply["Alkylate", t] for t in model.periods) >= 170)
@@ -53,5 +54,5 @@ def test_the_refinerys_balances_are_dependent_and_its_days_differ():
     network = refinery(2)
     assert network == refinery(2) != refinery(2, seed=1)
     assert np.ptp(network.feeds[0].quality["RON"]) > 0
-    model = build_model(refinery(1), site_balances=True)
+    model = build_model_with_site_balances(refinery(1))
     assert len(solve_model(model).result.dependent_rows) == 2

@@ -22,6 +22,7 @@ from pooling_models.bound import relaxation
 from pooling_models.bound.prover import Prover
 from pooling_models.cases.literature import audet_hansen, haverly
 from pooling_models.marginal_values import marginal_values
+from pooling_models.network.data import Limit
 from pooling_models.network.limits import with_limits
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
@@ -101,15 +102,13 @@ def test_every_solution_of_a_restriction_is_a_plan(random_network):
 @pytest.mark.parametrize("network", [changed(haverly(), "pools", "Pool", capacity=100.0), example_network()])
 def test_marginal_values_agree_with_solving_again(network):
     plan = plan_blend(network, progress=stop_after(2))
-    values = marginal_values(
-        expanded := Expanded(network), expanded.scaled_flows(plan.simulation.flows), math.inf
-    )
+    values = marginal_values(expanded := Expanded(network), expanded.scaled_flows(plan.flows), math.inf)
     assert values
     for limit, value in values.items():
         step = 1e-5 * limit.value * (-1 if limit.is_lower else 1)
         for sign, expected in ((1, value.gain_if_eased), (-1, value.loss_if_tightened)):
             moved = Expanded(with_limits(network, {limit: limit.value + sign * step}))
-            start = state_at(moved, moved.scaled_flows(plan.simulation.flows))
+            start = state_at(moved, moved.scaled_flows(plan.flows))
             again = LocalSearch(moved, math.inf).descend(start, 0.01, 1e3, 1e-12)
             simulation = simulate(moved.network, moved.plan_flows(again.flows))
             assert simulation.feasible
@@ -122,7 +121,7 @@ def test_shares_of_feeds_are_traced_and_shares_of_pools_are_direct():
     product = Product("p", 10.0, max_demand=100.0, share_min={"dear": 0.2}, share_max={"pool": 0.7})
     arcs = [Arc("cheap", "pool"), Arc("dear", "pool"), Arc("pool", "p"), Arc("middle", "p")]
     plan = plan_blend(Network(feeds, [Pool("pool")], [product], arcs))
-    np.testing.assert_allclose(plan.simulation.flows, [[50, 20, 70, 30]])
+    np.testing.assert_allclose(plan.flows, [[50, 20, 70, 30]])
     assert plan.tables["limits"].set_index("item")["gain_if_eased"][
         ["dear", "pool"]
     ].tolist() == pytest.approx([400, 100])
@@ -135,7 +134,7 @@ def test_stock_is_bought_when_it_is_cheap():
         [Feed("f", (1.0, 6.0))], [Pool("t", tank=tank)], [product], [Arc("f", "t"), Arc("t", "p")], (), (1, 2)
     )
     plan = plan_blend(network)
-    np.testing.assert_allclose(plan.simulation.flows, [[45, 30], [14, 30]])
+    np.testing.assert_allclose(plan.flows, [[45, 30], [14, 30]])
     assert (plan.status, plan.profit) == ("optimal", pytest.approx(600 - 45 - 84 - 12))
 
 
@@ -209,14 +208,14 @@ def test_the_plan_does_not_depend_on_the_workers():
     with ThreadPoolExecutor(3) as executor:
         together = plan_blend(network, executor=executor, progress=stop_after(14))
     alone = plan_blend(network, progress=stop_after(14))
-    assert alone.bound == together.bound and alone.attempts == together.attempts > 4
-    np.testing.assert_array_equal(alone.simulation.flows, together.simulation.flows)
+    assert (alone.bound, alone.stopped_by) == (together.bound, "interrupted")
+    np.testing.assert_array_equal(alone.flows, together.flows)
 
 
 def test_an_interruption_returns_the_best_checked_plan():
     plan = plan_blend(haverly(5), progress=stop_after(1))
     assert (plan.status, plan.stopped_by) == ("feasible", "interrupted")
-    assert plan.profit > 0 and simulate(plan.network, plan.simulation.flows).feasible
+    assert plan.profit > 0 and simulate(plan.network, plan.flows).feasible
 
 
 def test_a_profit_without_limit_is_named():
@@ -255,5 +254,9 @@ def test_a_conflict_that_only_the_pool_causes_is_proved():
     network = Network(feeds, [Pool("pool")], products, arcs, [Quality("q")])
     plan = plan_blend(network)
     assert plan.status == "infeasible"
-    assert {"quality_min", "quality_max", "min_demand"} <= {limit.kind for limit in plan.diagnosis.conflict}
-    assert plan_blend(with_limits(network, dict(plan.diagnosis.mend.changes))).profit is not None
+    assert {"quality_min", "quality_max", "min_demand"} <= set(plan.tables["conflict"]["limit"])
+    changes = {
+        Limit(change["limit"], change["where"], change["item"], 0, change["value"]): change["new_value"]
+        for change in plan.to_dict()["least_change"]
+    }
+    assert plan_blend(with_limits(network, changes)).profit is not None

@@ -64,8 +64,8 @@ def test_a_limit_binds_in_the_planners_units(rule, name, volumes, values, expect
     arcs = [Arc("cheap", "pool"), Arc("dear", "pool"), Arc("pool", "out")]
     plan = plan_blend(Network(feeds, [Pool("pool")], [product], arcs, qualities))
     blended = {quality: [column[end] for end in ends] for quality, column in values.items()}
-    assert rule.blend(name, plan.simulation.flows[0, :2], blended) == pytest.approx(expected, rel=1e-6)
-    assert plan.simulation.flows[0, 2] == pytest.approx(100)
+    assert rule.blend(name, plan.flows[0, :2], blended) == pytest.approx(expected, rel=1e-6)
+    assert plan.flows[0, 2] == pytest.approx(100)
     linear = isinstance(rule, blending.network.rules.IndexRule)
     assert (plan.status, plan.bound is None) == (("optimal", False) if linear else ("feasible", True))
 
