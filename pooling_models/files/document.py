@@ -155,7 +155,7 @@ def _quality(entry: Any) -> Quality:
     )
     if rule is None:
         hint = suggestion(kind, layout.RULES) or f" The rules are {', '.join(layout.RULES)}."
-        raise NetworkError(f"'{kind}' is not a blending rule.{hint}", (*place, "rule"))
+        raise NetworkError(f"{_path(place)}: '{kind}' is not a blending rule.{hint}", (*place, "rule"))
     parameters = [field.name for field in dataclasses.fields(rule)]  # type: ignore[arg-type]
     given = _given(entry, place, ("name", "unit", "rule", *parameters))
     unit = str(given.get("unit", ""))

@@ -11,6 +11,7 @@ from plant_io.reading.json_files import read_json
 from plant_io.reading.sources import read_tables
 from pooling_models.files import layout
 from pooling_models.files.document import network_from
+from pooling_models.files.recognition import refuse_empty_files
 from pooling_models.files.tables import Gathering
 from pooling_models.network.checks import check_network
 from pooling_models.network.data import Network
@@ -41,9 +42,10 @@ def read_network(source: Any, *, table_format: TableFormat | None = None) -> Net
             for name, columns in layout.TABLES.items()
         }
         expected |= {other: expected[name] for other, name in layout.OTHER_TABLE_NAMES.items()}
-        gathering = Gathering(
-            read_tables(source, expected, table_format=table_format), str(path or "The input")
-        )
+        tables = read_tables(source, expected, table_format=table_format)
+        if path is not None and path.is_dir():
+            refuse_empty_files(path, tables)
+        gathering = Gathering(tables, str(path or "The input"))
         document = gathering.document
     try:
         network = network_from(document, path.resolve().stem if path else "blend")

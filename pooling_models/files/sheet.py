@@ -1,14 +1,18 @@
 """One of the planner's tables, with its columns matched to the layout."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterable
 from datetime import datetime
 from difflib import get_close_matches
 from functools import cached_property
 
 from plant_io.errors import suggestion
-from plant_io.reading.names import name_key
+from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.table import Row, Table
 from pooling_models.files import layout
+
+_SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 
 
 class Sheet:
@@ -42,6 +46,28 @@ class Sheet:
     def near_misses(self) -> list[str]:
         absent = [name_key(field) for field in layout.TABLES[self.name] if field not in self.columns]
         return [column for column in self.extra if get_close_matches(name_key(column), absent, cutoff=0.75)]
+
+    def names_and_units(self) -> dict[str, tuple[str, str]]:
+        """Of the extra headings, such as 'Sulphur (ppm)'. 'T (10%)' beside 'T (90%)' is all name."""
+        parts = {heading: split_unit(heading) for heading in self.extra}
+        counts = Counter(name_key(name) for name, _ in parts.values())
+        return {
+            heading: (name, unit) if counts[name_key(name)] == 1 else (heading, "")
+            for heading, (name, unit) in parts.items()
+        }
+
+    def refuse_slips(self, field: str, joined: Collection[str]) -> None:
+        """Each new name makes a new node. Unless an arc vouches for it, some names are more likely slips."""
+        first_spellings: dict[str, str] = {}
+        for row in self.table:
+            name, column = self.name_in(row, field), self.column(field)
+            key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".:").split())
+            if key in _SUMMARIES and name not in joined:
+                mend = f"Remove the row, or give the {field} another name."
+                raise row.error(f"'{name}' seems to sum up the other rows. {mend}", column)
+            other = first_spellings.setdefault(key, name)
+            if other != name and not (name in joined and other in joined):
+                raise row.error(f"'{name}' is also spelt '{other}'. Spell it one way.", column)
 
     def name_in(self, row: Row, field: str) -> str:
         column = self.columns.get(field) or self.table.require(field)

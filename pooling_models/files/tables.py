@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from plant_io import InputError
-from plant_io.errors import suggestion
-from plant_io.reading.names import name_key
+from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.table import Row, Table
 from pooling_models.files import layout
 from pooling_models.files.document import MOST_PERIODS
+from pooling_models.files.recognition import known_sheets
 from pooling_models.files.sheet import Sheet, spelled
 from pooling_models.network.data import Arc
 from pooling_models.network.errors import NetworkError, Place
@@ -22,8 +22,7 @@ class Gathering:
     """A row without a period holds in every period. A row with one overrides it, cell by cell."""
 
     def __init__(self, tables: Mapping[str, Table], source: str) -> None:
-        _check_version(tables.get("about"))
-        self._source, self._sheets = source, _known_sheets(tables, source)
+        self._source, self._sheets = source, known_sheets(tables, source)
         self.notes = [
             f"{table.source} is not one of a network's tables, and was not read."
             for name, table in tables.items()
@@ -34,6 +33,7 @@ class Gathering:
         self._row_periods: dict[Place, set[int | None]] = defaultdict(set)
         self._entries: dict[str, dict[str, Any]] = {name: {} for name in (*_NODE_TABLES, "arcs")}
         self._labels = self._read_periods()
+        self._headings: dict[str, str] = {}  # a quality's column among the feeds, if that gives its unit too
         self._qualities = self._read_qualities()
         for name in _NODE_TABLES:
             self._read_nodes(name)
@@ -98,7 +98,11 @@ class Gathering:
             feeds = self._sheets["feeds"]
             feeds.refuse(feeds.near_misses())
             listed = [sheet.name_in(row, "quality") for sheet, row in self._rows("feed_qualities")]
-            return {name: {"name": name} for name in (*feeds.extra, *listed)}
+            listed = [name for name in listed if name not in feeds.extra]
+            named = feeds.names_and_units()
+            self._headings = {heading: name for heading, (name, _) in named.items()}
+            units = dict.fromkeys(listed, "") | dict(named.values())
+            return {name: {"name": name, "unit": units[name]} for name in (*self._headings.values(), *listed)}
         entries: dict[str, dict[str, Any]] = {}
         for sheet, row in self._rows("qualities"):
             if (name := sheet.name_in(row, "quality")) in entries:
@@ -113,6 +117,14 @@ class Gathering:
             for field in entry.keys() & set(layout.RULE_QUALITIES):
                 entry[field] = spelled(entry[field], entries) or entry[field]
         return entries
+
+    def _quality(self, sheet: Sheet, row: Row) -> str:
+        heading = spelled(sheet.name_in(row, "quality"), self._headings)
+        return (
+            self._headings[heading]
+            if heading
+            else sheet.reference(row, "quality", self._qualities, "quality")
+        )
 
     def _period(self, sheet: Sheet, row: Row) -> int | None:
         if "period" not in sheet.columns or not row.text("period"):
@@ -159,6 +171,9 @@ class Gathering:
         columns = {}
         if name != "products":
             columns = {quality: sheet.table.find(quality) for quality in self._qualities}
+            columns |= {
+                quality: heading for heading, quality in self._headings.items() if heading in sheet.extra
+            }
             sheet.refuse(
                 [column for column in sheet.extra if column not in columns.values()], self._qualities
             )
@@ -171,7 +186,14 @@ class Gathering:
                 if column is not None and column in sheet.extra:
                     self._put_quality(node, quality, period, row, column)
 
+    def _compare_units(self, quality: str, column: str) -> None:
+        own, headed = self._qualities[quality].get("unit"), split_unit(column)[1]
+        if own and headed and name_key(own) != name_key(headed):
+            note = f"{quality} is in {own}, but has figures under '{column}'. They were not converted."
+            self.notes += [note] * (note not in self.notes)
+
     def _put_quality(self, node: str, quality: str, period: int | None, row: Row, column: str) -> None:
+        self._compare_units(quality, column)
         if node in self._entries["feeds"]:
             self._put(("feeds", node, "quality", quality), period, row.number(column), row, column)
         else:
@@ -181,7 +203,7 @@ class Gathering:
         holders = self._entries["feeds"] | self._entries["pools"]
         for sheet, row in self._rows("feed_qualities"):
             node = sheet.reference(row, "feed", holders, "feed or tank")
-            quality = sheet.reference(row, "quality", self._qualities, "quality")
+            quality = self._quality(sheet, row)
             self._put_quality(node, quality, self._period(sheet, row), row, sheet.table.require("value"))
 
     def _read_limits(self, name: str, key: str, kind: str) -> None:
@@ -189,12 +211,14 @@ class Gathering:
         mixers, items = pools | self._entries["products"], self._entries["feeds"] | pools
         for sheet, row in self._rows(name):
             mixer = sheet.reference(row, "product", mixers, "product or pool")
-            item = sheet.reference(row, key, items if is_share else self._qualities, key)
+            item = sheet.reference(row, key, items, key) if is_share else self._quality(sheet, row)
             place, period = ("pools" if mixer in pools else "products", mixer), self._period(sheet, row)
             for side, absent in (("min", -math.inf), ("max", math.inf)):
                 if row.text(column := sheet.column(side)):
                     value = _share(row, column) if is_share else row.number(column, absent)
                     self._put((*place, f"{kind}_{side}", item), period, value, row, column)
+                    if not is_share:
+                        self._compare_units(item, column)
             if is_share:
                 self._put((*place, "opening_recipe", item), None, _share(row, "opening"), row, "opening")
 
@@ -206,7 +230,14 @@ class Gathering:
             name = Arc(ends["from"], ends["to"]).name
             arcs.setdefault(name, ends)
             self._read_row(sheet, row, ("arcs", name), "from", layout.ARC_FIELDS)
-        if "arcs" not in self._sheets and not self._entries["pools"]:
+        joined = {arc[end] for arc in arcs.values() for end in ("from", "to")}
+        for name, key in _NODE_TABLES.items():
+            if name in self._sheets:
+                self._sheets[name].refuse_slips(key, joined)
+        if "arcs" not in self._sheets:
+            if self._entries["pools"]:
+                mend = "Add one with the columns 'from' and 'to', to say what fills and draws on each."
+                raise InputError(f"{self._source} has pools but no table 'arcs'. {mend}")
             arcs |= {Arc(feed, to).name: {"from": feed, "to": to} for feed in feeds for to in products}
             self.notes.append("There is no table of arcs, so every feed may go into every product.")
 
@@ -222,39 +253,6 @@ class Gathering:
             holder = entry.setdefault(path[0], {}) if len(path) > 1 else entry
             by_period = [given.get(period, given.get(None)) for period in self._labels.values()]
             holder[path[-1]] = by_period[0] if set(given) == {None} else by_period
-
-
-def _check_version(about: Table | None) -> None:
-    """Before all else, or a later version's tables and columns would be taken for mistakes."""
-    for row in about if about is not None and about.find("setting") else ():
-        if name_key(row.text("setting")) == name_key("format_version"):
-            version = row.required_number("value")
-            try:
-                layout.check_version(int(version) if version.is_integer() else version)
-            except NetworkError as error:
-                raise NetworkError(f"{row.where('value')}: {error}") from None
-
-
-def _known_sheets(tables: Mapping[str, Table], source: str) -> dict[str, Sheet]:
-    sheets: dict[str, Sheet] = {}
-    for title, table in tables.items():
-        name = layout.OTHER_TABLE_NAMES.get(title, title)
-        if name in sheets:
-            raise InputError(f"{sheets[name].table.source} and {table.source} are both the {name}. Keep one.")
-        if name in layout.TABLES:
-            sheets[name] = Sheet(name, table)
-    for title, table in tables.items():
-        if layout.OTHER_TABLE_NAMES.get(title, title) in sheets:
-            continue
-        # An unread table of limits would give a plan that breaks them.
-        for name in layout.TABLES.keys() - sheets.keys():
-            if suggestion(title, [name]) and table.find(layout.TABLES[name][0]):
-                raise table.error(f"a network has no such table. Did you mean '{name}'?")
-    for name in ("feeds", "products"):
-        if name not in sheets:
-            mend = "`ipfilter blend --example FILE.xlsx` writes a workbook to start from."
-            raise InputError(f"{source} has no table '{name}'. {mend}")
-    return sheets
 
 
 def _is_count(label: str) -> bool:

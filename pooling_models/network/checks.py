@@ -41,12 +41,14 @@ def check_network(network: Network) -> None:
 
 
 def network_warnings(network: Network) -> list[str]:
-    """What is allowed but is probably a slip: parts that nothing can flow through."""
+    """What is allowed but is probably a slip: parts that nothing can flow through, and idle qualities."""
     graph = graph_of(network)
     origins = [feed.name for feed in network.feeds]
     origins += [name for name, tank in network.tanks.items() if tank.opening_stock > 0]
     reached = {node for layer in nx.bfs_layers(graph, origins) for node in layer}
     notes = [f"No feed can reach {mixer.name}." for mixer in network.mixers if mixer.name not in reached]
+    if network.qualities and not any(mixer.quality_min or mixer.quality_max for mixer in network.mixers):
+        notes.append("There are no specifications, so the qualities play no part in this plan.")
     ends = {product.name for product in network.products} | set(network.tanks)
     return notes + [
         f"No arc leaves {node}." for node in graph if node not in ends and not graph.out_degree(node)

@@ -44,13 +44,18 @@ def summary_tables(outcome: Outcome) -> dict[str, Any]:
     return {title: frame for title, frame in summary.items() if len(frame)}
 
 
+def _share(fraction: float) -> str:
+    """An additive's share is never rounded to nothing."""
+    return f"{fraction:.1%}" if fraction >= 1e-3 else f"{100 * fraction:.2g}%"
+
+
 def product_totals(outcome: Outcome) -> Any:
     totals = outcome.tables["sales"].groupby("product", sort=False)[["volume", "revenue"]].sum()
     volumes = outcome.tables["recipes"].groupby(["product", "component"], sort=False)["volume"].sum()
     recipes = dict.fromkeys(totals.index, "not made")
     for product, parts in volumes.groupby(level=0):
         shares = parts.droplevel(0).sort_values(ascending=False) / parts.sum()
-        named = [f"{share:.1%} {component}" for component, share in shares.head(4).items()]
+        named = [f"{_share(share)} {component}" for component, share in shares.head(4).items()]
         recipes[product] = ", ".join(named) + f", {len(shares) - 4} more" * (len(shares) > 4)
     totals = totals.assign(recipe=list(recipes.values())).reset_index()
     return totals if totals["revenue"].any() else totals.drop(columns="revenue")

@@ -1,11 +1,22 @@
 import json
+import shutil
 from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 from plant_io import InputError
-from pooling_models import Arc, Feed, Network, Product, Quality, example_network, read_network, write_network
+from pooling_models import (
+    Arc,
+    Feed,
+    Network,
+    Product,
+    Quality,
+    example_network,
+    plan_blend,
+    read_network,
+    write_network,
+)
 from pooling_models.cases.refinery import refinery
 from pooling_models.files import layout
 
@@ -65,6 +76,8 @@ def test_two_bare_tables_are_enough():
         ("specifications", "Regular,RON", "Regular,RONN", r"row 2, column 'quality'.*Did you mean 'RON'"),
         ("shares", "0.05,0.1", "5,10", r"shares.csv, row 2.*fraction from 0 to 1"),
         ("qualities", "mass", "mas", r"row 5, column 'rule'.*Did you mean 'mass'"),
+        ("products", "Regular", "REGULAR", r"products.csv, row 3.*'Regular' is also spelt 'REGULAR'"),
+        ("products", "Regular", "Regular.", r"products.csv, row 3.*also spelt 'Regular.'"),
         ("about", "format_version,1", "format_version,2", r"about.csv, row 2.*newer ipfilter"),
     ],
 )
@@ -85,11 +98,57 @@ def test_a_period_that_is_a_date_may_be_written_in_another_style():
     assert read_network(tables).feeds[0].cost == (1, 2)
 
 
-def test_a_misspelt_table_of_limits_is_not_passed_over(tmp_path):
+@pytest.mark.parametrize(
+    ("table", "title"),
+    [("specifications", "specification"), ("specifications", "limits"), ("shares", "recipe")],
+)
+def test_a_table_of_limits_under_another_name_is_not_passed_over(tmp_path, table, title):
     write_network(example_network(), tmp_path)
-    (tmp_path / "specifications.csv").rename(tmp_path / "specification.csv")
-    with pytest.raises(InputError, match="Did you mean 'specifications'"):
+    shutil.copy(tmp_path / f"{table}.csv", tmp_path / f"{title}.csv")
+    assert f"{title}.csv is not one of a network's tables" in read_network(tmp_path).notes[0]
+    (tmp_path / f"{table}.csv").unlink()
+    with pytest.raises(InputError, match=f"Did you mean '{table}'"):
         read_network(tmp_path)
+
+
+@pytest.mark.parametrize("table", ["specifications", "qualities"])
+def test_an_empty_file_is_not_taken_for_no_table(tmp_path, table):
+    write_network(example_network(), tmp_path)
+    (tmp_path / f"{table}.csv").write_bytes(b"")
+    with pytest.raises(InputError, match=f"{table}.csv is empty"):
+        read_network(tmp_path)
+
+
+def test_qualities_without_any_specification_are_remarked_on():
+    tables = {
+        "feeds": pd.DataFrame({"feed": ["a"], "RON": [90]}),
+        "products": pd.DataFrame({"product": ["p"]}),
+    }
+    assert "no specifications" in plan_blend(tables).notes[-1]
+
+
+def test_a_row_of_totals_and_averages_is_not_a_feed():
+    feeds = pd.DataFrame({"feed": ["a", "b", "Total"], "cost": [1, 3, 2], "max_supply": [5, 5, 10]})
+    tables = {"feeds": feeds, "products": pd.DataFrame({"product": ["p"]})}
+    with pytest.raises(InputError, match="'Total' seems to sum up"):
+        read_network(tables)
+    arcs = pd.DataFrame({"from": ["a", "b", "Total"], "to": "p"})
+    assert read_network(tables | {"arcs": arcs}).feeds[2] == Feed("Total", 2, max_supply=10)
+
+
+def test_a_heading_gives_a_quality_its_unit():
+    limited = ["sulphur", "Density [kg/m3]", "T (90%)"]
+    columns = {"Sulphur (ppm)": 8, "Density [kg/m3]": 830, "T (10%)": 200, "T (90%)": 340}
+    network = read_network(
+        {
+            "feeds": pd.DataFrame({"feed": ["a"], "Cost ($/L)": 0.6, **columns}),
+            "products": pd.DataFrame({"product": ["p"]}),
+            "specs": pd.DataFrame({"product": "p", "quality": limited, "max": [10, 845, 360]}),
+        }
+    )
+    assert [quality.unit for quality in network.qualities] == ["ppm", "kg/m3", "", ""]
+    assert network.feeds == [Feed("a", 0.6, {"Sulphur": 8, "Density": 830, "T (10%)": 200, "T (90%)": 340})]
+    assert network.products[0].quality_max == {"Sulphur": 10, "Density": 845, "T (90%)": 360}
 
 
 @pytest.mark.parametrize(
@@ -127,3 +186,18 @@ def test_writing_a_folder_again_leaves_no_old_limits(tmp_path):
     plain = replace(example_network(), products=[Product("Regular"), Product("Premium")])
     write_network(plain, tmp_path)
     assert read_network(tmp_path) == plain
+
+
+def test_a_limit_headed_with_another_unit_is_remarked_on():
+    tables = {
+        "feeds": pd.DataFrame({"feed": ["a"], "Sulphur (%)": [0.1]}),
+        "products": pd.DataFrame({"product": ["p"]}),
+        "specs": pd.DataFrame({"product": ["p"], "quality": ["Sulphur (%)"], "Max (ppm)": [10]}),
+    }
+    assert "Sulphur is in %, but has figures under 'Max (ppm)'" in read_network(tables).notes[0]
+
+
+def test_pools_need_a_table_of_arcs():
+    tables = {f"{noun}s": pd.DataFrame({noun: [f"my {noun}"]}) for noun in ("feed", "pool", "product")}
+    with pytest.raises(InputError, match="has pools but no table 'arcs'"):
+        read_network(tables)
