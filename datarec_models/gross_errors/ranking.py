@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
+from datarec_models.gross_errors.episodes import find_episode
 from datarec_models.gross_errors.serial import Blame, critical_score
 from solver_plugin.arrays import Mask, Vector
 
@@ -51,10 +52,7 @@ def rank_meters(
     tested = np.isfinite(scores)
     if tested.any(axis=1).sum() <= 1:
         return [Finding(item.meters, item.biases, item.score, [period], False) for period, item in events]
-    findings = []
-    for item in persistent:
-        periods = sorted({event.period for event in events if item.meters[0] in event.blame.meters})
-        findings.append(Finding(item.meters, item.biases, item.score, periods, True))
+    findings = [_from_sums(item, events, scores[:, item.meters[0]]) for item in persistent]
     for finding in findings:
         events = _unexplained(events, finding, scores, suspects)
     level, meters = significance / TESTS, int(tested.any(axis=0).sum())
@@ -80,6 +78,20 @@ def rank_meters(
         findings.append(_from_events(-meter, score, own))
         events = _unexplained(events, findings[-1], scores, suspects)
     return sorted(findings, key=lambda finding: -finding.score)
+
+
+def _from_sums(item: Blame, events: list[_Event], scores: Vector) -> Finding:
+    """A bias that the sum of all periods shows is persistent, unless one stretch of them holds it all."""
+    own = [event for event in events if item.meters[0] in event.blame.meters]
+    level = float(np.median([event.blame.score for event in own])) if own else 0.0
+    episode = find_episode(scores, math.copysign(level, item.biases[0])) if own else None
+    within = [event for event in own if episode and event.period in episode.periods]
+    if episode is None or not within:
+        return Finding(item.meters, item.biases, item.score, sorted({event.period for event in own}), True)
+    finding = _from_events(item.meters[0], item.score, within)
+    # A meter is a suspect when noise adds to its fault, so those periods alone overstate a small one.
+    share = min(1.0, episode.score / float(np.median([event.blame.score for event in within])))
+    return finding._replace(biases=[share * bias for bias in finding.biases])
 
 
 def _from_events(meter: int, score: float, events: list[_Event]) -> Finding:

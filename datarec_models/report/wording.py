@@ -73,7 +73,7 @@ def _accusation(rows: pd.DataFrame, finding: Finding, analysis: Analysis) -> Mes
     labels, first = analysis.history.labels, rows.iloc[0]
     when, share = "", f"{len(finding.periods):,} of {len(labels):,}"
     if finding.persistent:
-        when = f"The bias persists. Taken singly, {share} periods show it. "
+        when = f"The bias persists, and this is its average. Taken singly, {share} periods show it. "
     elif len(labels) > 1:
         times = [labels[period] for period in finding.periods]
         span = f"at {times[0]}" if len(times) == 1 else f"from {times[0]} to {times[-1]}"

@@ -78,7 +78,7 @@ def test_estimates_can_be_freed_of_the_faulty_meter(option, temperatures):
 
 @pytest.mark.parametrize(
     ("tag", "reading"),
-    [("TI-205", 0.0), ("TI-205", 3276.7), ("FI-106", 0.0), ("FI-106", -9999.0), ("FI-113", 99999.0)],
+    [("TI-205", 0.0), ("TI-205", 3276.7), ("FI-106", 0.0), ("FI-106", -9998.0), ("FI-113", 99999.0)],
 )
 def test_a_dead_meter_is_named_though_the_balances_are_nonlinear(tag, reading):
     values = readings(3, tags=list(TRUTH), noise=False)
@@ -125,10 +125,16 @@ def test_a_bias_too_small_for_one_period_shows_over_many_despite_gaps_and_a_spik
     assert found.loc["FI-106", "periods_suspected"] < 15
 
 
-def test_a_fault_that_begins_late_is_listed_alone():
+@pytest.mark.parametrize(
+    ("first", "last", "sigmas"), [(240, 299, 6), (0, 99, -5), (100, 199, 3), (90, 299, 5), (0, 299, 3)]
+)
+def test_a_fault_that_comes_or_goes_is_listed_alone_and_at_its_full_size(first, last, sigmas):
     values = readings(300)
-    values.loc[240:, "FI-103"] *= 1.06
-    assert reconcile(FLOWS, values).meters_to_check["tag"].tolist() == ["FI-103"]
+    values.loc[first:last, "FI-103"] += 0.01 * sigmas * TRUTH["FI-103"]
+    found = reconcile(FLOWS, values).meters_to_check
+    assert found["tag"].tolist() == ["FI-103"]
+    assert found.loc[0, "bias_in_sigmas"] == pytest.approx(sigmas, abs=0.5)
+    assert found.loc[0, "persistent"] == (last - first == 299)
 
 
 def test_good_meters_keep_the_stated_levels_and_none_is_listed():
