@@ -14,10 +14,11 @@ from datarec_models.flowsheet.tables import read_correlations, read_flowsheet
 from datarec_models.model.least_squares import build_least_squares
 from datarec_models.plants.flowsheet_plant import FlowsheetPlant
 from datarec_models.plants.own_model import OwnModelPlant
-from datarec_models.plants.periods import durations, period_order
-from datarec_models.readings.columns import read_values
+from datarec_models.plants.periods import durations, period_order, refuse_repeated_times
+from datarec_models.plants.plausibility import check_units
 from datarec_models.readings.exports import read_history
 from datarec_models.readings.history import History, SetAside
+from datarec_models.readings.values import read_values
 from datarec_models.result import Reconciliation
 from plant_io import InputError, TableFormat
 from plant_io.reading.sources import read_table
@@ -79,7 +80,7 @@ def reconcile_model(
         pairs = read_table(correlations, expect=expected, name="correlations", table_format=table_format)
     plant = OwnModelPlant(model, table, read_correlations(pairs))
     if readings is None:
-        values, reasons = read_values(table, table.require("reading", "measured"), None)
+        values, reasons = read_values(table, table.require("reading", "measured"))
         aside = [SetAside("1", plant.meters[row].tag, reason) for row, reason in reasons.items()]
         history = History(["1"], None, values[np.newaxis], aside)
     else:
@@ -98,8 +99,11 @@ def build_model(
     """
     plant = _plant(flowsheet, table_format)
     history = read_history(readings, plant.meters, table_format)
+    check_units(plant.layout, history)
     order = period_order(history)
     lengths, follows = durations(history, order, plant.layout.flowsheet.time_unit)
+    if plant.layout.tanks:
+        refuse_repeated_times(history, order)
     if plant.layout.tanks and not all(follows[1:]):
         label = history.labels[order[follows.index(False, 1)]]
         raise InputError(f"Rows are missing before {label}, and the tanks link the periods. Add them, empty.")

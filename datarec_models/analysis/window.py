@@ -13,14 +13,12 @@ from datarec_models.gross_errors.robust import fit_robustly
 from datarec_models.gross_errors.serial import Blame
 from datarec_models.gross_errors.suspects import find_suspects
 from datarec_models.plants.preparation import Prepared
+from datarec_models.readings.history import listed
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.result import Status
 
 _AFFECTED = 0.01  # the share by which a bound must narrow an interval, to be worth a mention
-_UNSETTLED = (
-    "The balances close, but the estimates did not settle. Usually an unmeasured quantity is barely "
-    "determined: look for one with a huge sigma, and give it limits."
-)
+_RUNAWAY = 3.0  # times a variable's scale, from its typical value
 
 
 class Sample(NamedTuple):
@@ -69,11 +67,28 @@ class WindowAnalyst:
             outcome.status[:], outcome.message[:] = str(failure.status), str(failure)
             return outcome, None
         outcome.status[:] = str(final.status)
-        outcome.message[:] = "" if final.status is Status.OPTIMAL else _UNSETTLED
+        outcome.message[:] = "" if final.status is Status.OPTIMAL else self._unsettled(final)
         self._record_test(outcome, tested, readings)
         self._record_estimates(outcome, final)
         self._record_imbalances(outcome, final, sample)
         return outcome, mended
+
+    def _unsettled(self, fit: Fit) -> str:
+        """Chi-square may have no minimum: two units' temperatures can cross only under an endless recycle."""
+        system = self._system
+        drift = np.abs(fit.x - system.reference) / system.scale
+        drift[system.meter_variable[fit.meters]] = 0.0
+        if drift.max() < _RUNAWAY:
+            return (
+                "The balances close, but the estimates did not settle. Usually an unmeasured quantity is "
+                "barely determined: look for one with a huge sigma, and give it limits."
+            )
+        furthest = np.argsort(-drift, kind="stable")[: np.count_nonzero(drift >= _RUNAWAY)]
+        names = listed([system.equations.variable_names[variable] for variable in furthest], 4)
+        return (
+            f"The balances close, but the readings fit ever better as these run away: {names}. Usually that "
+            "is an unmeasured recycle. Give it a maximum, or a meter."
+        )
 
     def _record_suspects(self, outcome: Outcome, fit: Fit, blames: list[Blame]) -> None:
         periods, tags = self._system.meter_period, self._system.meter_tag

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from datarec_models.flowsheet.parts import FRACTION, Meter, Quantity
 from plant_io.errors import suggestion
-from plant_io.reading.names import name_key
+from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.table import Row, Table
 
 _HEADING = re.compile(
@@ -18,6 +18,13 @@ _HEADING = re.compile(
 _FRACTION = re.compile(r"fraction[\s_-]+(.+)", re.IGNORECASE)
 _SUM = re.compile(r"([\d.,]+) ?% ?\+ ?([\d.,]+)|([\d.,]+) ?\+ ?([\d.,]+) ?%")
 _MISSPELT = 0.82  # likeness to a known column from which an unknown one is taken for a slip
+_SHORT_FORMS = {
+    "cp": "heat_capacity",
+    "temp": "temperature",
+    "minimum": "min",
+    "maximum": "max",
+    "type": "kind",
+}
 
 
 @dataclass
@@ -33,35 +40,41 @@ class QuantityColumns:
         meters = [
             read_meter(row, tag, self.sigmas[number])
             for number, column in self.tags.items()
-            if (tag := row.text(column)).strip("-\u2013\u2014")
+            if not is_blank(tag := row.text(column))
         ]
-        value = row.number(self.plain["value"]) if "value" in self.plain else None
         return Quantity(
             *meters,
-            value=value,
-            lower=self._limit(row, "min", -math.inf),
-            upper=self._limit(row, "max", math.inf),
+            value=self._number(row, "value", None),
+            lower=self._number(row, "min", -math.inf),
+            upper=self._number(row, "max", math.inf),
         )
 
-    def _limit(self, row: Row, role: str, infinity: float) -> float | None:
-        return (
-            row.number(self.plain[role], infinity)
-            if role in self.plain and row.text(self.plain[role])
-            else None
-        )
+    def _number(self, row: Row, role: str, infinity: float | None) -> float | None:
+        return optional_number(row, self.plain[role], infinity) if role in self.plain else None
+
+
+def is_blank(text: str) -> bool:
+    """A dash is how people write an empty cell."""
+    return not text.strip("-\u2013\u2014")
+
+
+def optional_number(row: Row, column: str, infinity: float | None = None) -> float | None:
+    """None for a blank cell. `infinity` is the one that the cell may hold."""
+    return None if is_blank(row.text(column)) else row.number(column, infinity)
 
 
 def read_meter(row: Row, tag: str, column: str) -> Meter:
     """The sigma is `1.5`, `2%` or `2% + 0.1`. Under a heading that says (%), a number is a percentage."""
     if parts := _SUM.fullmatch(row.text(column)):
         texts = (parts[1], parts[2]) if parts[1] else (parts[4], parts[3])
-        try:
-            percent, sigma = (float(text.replace(",", ".")) for text in texts)
-        except ValueError:
-            raise row.error(
-                f"{row.text(column)!r} is not a sigma. Write one such as 2% + 0.1.", column
-            ) from None
+        percent, sigma = (row.number_in(text, column) for text in texts)
         return Meter(tag, sigma, percent=percent, origin=row.where())
+    if row.text(column).startswith(("±", "+/-", "+-")):
+        message = (
+            f"{row.text(column)!r} may be one standard deviation or a 95% interval, which is two. "
+            "Write one standard deviation, without the sign."
+        )
+        raise row.error(message, column)
     amount = row.amount(column)
     if amount is None:
         raise row.error(
@@ -80,7 +93,7 @@ def read_meter(row: Row, tag: str, column: str) -> Meter:
     )
 
 
-def read_meter_columns(
+def sort_columns(
     table: Table, quantities: Sequence[str], others: Sequence[str]
 ) -> dict[str, QuantityColumns]:
     """Sort the header by quantity. A column of remarks is left alone, but a misspelt one is an error."""
@@ -115,6 +128,13 @@ def read_meter_columns(
 
 def _refuse_slip(table: Table, column: str, is_meter: bool, known: Sequence[str]) -> None:
     absent = [name_key(name) for name in known if not table.find(name)]
+    words = [
+        _SHORT_FORMS.get(word, word) for word in re.findall(r"[^\W_]+", split_unit(column)[0].casefold())
+    ]
+    spellings = {name_key("".join(order)) for order in (words, words[1:] + words[:1])}
+    for name in known:
+        if name_key(name) in spellings.intersection(absent):
+            raise table.error(f"unknown column {column!r}. Did you mean {name!r}? Rename or remove it.")
     if is_meter or difflib.get_close_matches(name_key(column), absent, 1, _MISSPELT):
         mend = (
             suggestion(column, known)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from networkx.utils import UnionFind
 
 from datarec_models.flowsheet.checks import also_at, check_correlations, check_flowsheet, fault
-from datarec_models.flowsheet.parts import FRACTION, Flowsheet, Meter, Quantity, Stream, Unit
+from datarec_models.flowsheet.parts import FRACTION, HOTTEST_LIQUID, Flowsheet, Meter, Quantity, Stream, Unit
+from plant_io.reading.names import name_key
 
 _MIXED_KINDS = ("mixer", "splitter", "tank")
-# The ranges of IAPWS-IF97's regions 1 and 2, and of their common border, in degrees Celsius and bar.
-_HIGHEST_TEMPERATURE = {"steam": 800.0}
-_HIGHEST_LIQUID_TEMPERATURE = 350.0
+_OUTSIDE_NAMES = ("outside", "environment", "env", "surroundings", "boundary", "batterylimit", "external")
+# The range of IAPWS-IF97's region 2, in degrees Celsius and bar.
+_HOTTEST_STEAM = 800.0
 _PRESSURE_RANGE = (0.00611213, 1000.0)
 
 
@@ -47,6 +48,7 @@ class Layout:
         self.has_energy = any(s.temperature or isinstance(s.fluid, str) for s in flowsheet.streams) or any(
             "duty" in dict(unit.quantities()) for unit in flowsheet.units
         )
+        self._check_outside()
         self._check_fluids()
         self.quantities = self._list_quantities()
         self.keys = list(self.quantities)
@@ -79,6 +81,19 @@ class Layout:
                     streams[end].append(stream)
                     units[end] = listed.get(end) or Unit(end)
         return units
+
+    def _check_outside(self) -> None:
+        """As a unit, the outside only repeats the mass balances, unless stock or mixing comes in."""
+        if not (self.tanks or self.has_energy or self.components):
+            return
+        listed = {unit.name for unit in self.flowsheet.units}
+        for name in self.units:
+            if name not in listed and name_key(name) in _OUTSIDE_NAMES:
+                raise fault(
+                    self.outlets[name][0],
+                    f"{name!r} would be balanced like any unit. Leave an end empty for the outside, or list "
+                    f"{name!r} among the units if it is one.",
+                )
 
     def _check_fluids(self) -> None:
         """One unknown heat capacity cancels from the balances, unless there are others, or known duties."""
@@ -141,7 +156,7 @@ class Layout:
             return -math.inf, math.inf
         if key.quantity == "pressure":
             return _PRESSURE_RANGE
-        return 0.0, _HIGHEST_TEMPERATURE.get(fluid, _HIGHEST_LIQUID_TEMPERATURE)
+        return 0.0, _HOTTEST_STEAM if fluid == "steam" else HOTTEST_LIQUID
 
     def _merge(self) -> dict[Key, Variable]:
         variables: dict[Key, Variable] = {}

@@ -16,6 +16,7 @@ UNIT_KINDS: tuple[str, ...] = get_args(UnitKind)
 STREAM_QUANTITIES = ("flow", "temperature", "pressure", "vapour_fraction", "split")
 UNIT_QUANTITIES = ("duty", "stock")
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0}
+HOTTEST_LIQUID = 350.0  # degrees Celsius, where region 1 of IAPWS-IF97 ends
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 import math
 import os
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
-from datarec_models.flowsheet.columns import QuantityColumns, read_meter_columns
+from datarec_models.flowsheet.columns import QuantityColumns, is_blank, optional_number, sort_columns
+from datarec_models.flowsheet.measures import STEAM_TABLES_NEED, is_foreign_to_steam_tables
 from datarec_models.flowsheet.parts import (
     FRACTION,
     STREAM_QUANTITIES,
@@ -42,7 +42,6 @@ _COLUMNS = {
     "settings": ("setting", "value"),
 }
 _SETTINGS = ("format_version", "name", "time_unit", "fractions_sum_to")
-_NOTHING = re.compile(r"[-\u2013\u2014]*")  # a dash is how people write an empty cell
 
 
 def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> Flowsheet:
@@ -86,7 +85,7 @@ class _Spelling:
         self._first: dict[str, str] = {}
 
     def of(self, text: str) -> str | None:
-        return None if _NOTHING.fullmatch(text) else self._first.setdefault(_folded(text), text)
+        return None if is_blank(text) else self._first.setdefault(_folded(text), text)
 
 
 def _open(source: Any, table_format: TableFormat | None) -> dict[str, Table]:
@@ -106,6 +105,7 @@ def _open(source: Any, table_format: TableFormat | None) -> dict[str, Table]:
             if known not in tables and all(map(table.find, columns[: 3 if known == "streams" else 2])):
                 tables[known] = table
                 break
+    _refuse_stray_units(tables)
     if "streams" not in tables:
         if is_path and not Path(source).is_dir():
             return {
@@ -120,6 +120,17 @@ def _open(source: Any, table_format: TableFormat | None) -> dict[str, Table]:
             "Add one with the columns stream, from, to, flow_tag and flow_sigma."
         )
     return tables
+
+
+def _refuse_stray_units(tables: Mapping[str, Table]) -> None:
+    """A sheet of tanks that went unread would leave them as nodes without stock."""
+    for name, table in tables.items():
+        column = table.find("stock_tag", "duty_tag", "opening_stock")
+        if name not in _COLUMNS and column and not ("units" in tables and tables["units"].find(column)):
+            raise table.error(
+                f"{column!r} is read only in the table 'units'. Move these rows there, with the columns "
+                "unit and kind, or remove this table."
+            )
 
 
 def _read_settings(table: Table | None) -> dict[str, Any]:
@@ -159,7 +170,7 @@ def _read_fluids(table: Table | None) -> dict[str, Fluid]:
     if table is None:
         return fluids
     table.require("fluid")
-    read_meter_columns(table, (), (*_COLUMNS["fluids"], "heat_capacity"))
+    sort_columns(table, (), (*_COLUMNS["fluids"], "heat_capacity"))
     slope = table.require("enthalpy_1", "heat_capacity")
     for row in table:
         name = row.text("fluid")
@@ -174,7 +185,7 @@ def _read_fluids(table: Table | None) -> dict[str, Fluid]:
 
 
 def _read_fluid(row: Row, fluids: Mapping[str, Fluid]) -> Any:
-    name, capacity = row.text("fluid"), row.number("heat_capacity")
+    name, capacity = row.text("fluid"), optional_number(row, "heat_capacity")
     if capacity is not None:
         if name_key(name) in fluids or _known(name, WATERS) in WATERS:
             raise row.error("the stream has both a fluid and a heat_capacity. Remove one of them.")
@@ -189,7 +200,7 @@ def _read_quantities(row: Row, columns: Mapping[str, QuantityColumns]) -> dict[s
 
 def _read_streams(table: Table, fluids: Mapping[str, Fluid], spelling: _Spelling) -> list[Stream]:
     name, source, target = (table.require(column) for column in ("stream", "from", "to"))
-    columns = read_meter_columns(table, (*STREAM_QUANTITIES, FRACTION), _COLUMNS["streams"])
+    columns = sort_columns(table, (*STREAM_QUANTITIES, FRACTION), _COLUMNS["streams"])
     _refuse_twin_units(table, source, target)
     streams = []
     for row in table:
@@ -199,10 +210,20 @@ def _read_streams(table: Table, fluids: Mapping[str, Fluid], spelling: _Spelling
         }
         ends = spelling.of(row.text(source)), spelling.of(row.text(target))
         fluid = _read_fluid(row, fluids)
+        if fluid in WATERS:
+            _refuse_foreign_units(row, columns)
         streams.append(
             Stream(row.text(name), *ends, fractions=fractions, fluid=fluid, origin=row.where(), **given)
         )
     return streams
+
+
+def _refuse_foreign_units(row: Row, columns: Mapping[str, QuantityColumns]) -> None:
+    for name, found in columns.items():
+        for column in found.plain.values():
+            unit = row.table.units.get(column, "")
+            if is_foreign_to_steam_tables(name, unit) and not is_blank(row.text(column)):
+                raise row.error(f"the {name} is in {unit}, but {STEAM_TABLES_NEED}. Convert it.", column)
 
 
 def _refuse_twin_units(table: Table, source: str, target: str) -> None:
@@ -218,14 +239,14 @@ def _read_units(table: Table | None, spelling: _Spelling) -> list[Unit]:
     if table is None:
         return []
     table.require("unit")
-    columns = read_meter_columns(table, UNIT_QUANTITIES, _COLUMNS["units"])
+    columns = sort_columns(table, UNIT_QUANTITIES, _COLUMNS["units"])
     exchangers = _Spelling()
     return [
         Unit(
             spelling.of(row.text("unit")) or "",
             cast(UnitKind, _known(row.text("kind") or "node", UNIT_KINDS)),
             exchanger=exchangers.of(row.text("exchanger")),
-            opening_stock=row.number("opening_stock"),
+            opening_stock=optional_number(row, "opening_stock"),
             origin=row.where(),
             **_read_quantities(row, columns),
         )

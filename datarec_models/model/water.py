@@ -8,11 +8,11 @@ from typing import Any
 
 from chemicals import iapws
 
+from datarec_models.flowsheet.parts import HOTTEST_LIQUID
 from datarec_models.model.power_series import X, Y
 
 _ZERO_CELSIUS = 273.15
 _GAS_CONSTANT = iapws.iapws97_R / 1000
-_HOTTEST_LIQUID = 350.0  # where region 1 ends
 # Sensors on saturated lines scatter about the boiling point; IF97 holds a little way beyond it.
 _PHASE_MARGIN = 5.0
 
@@ -45,7 +45,7 @@ def saturation_pressure(temperature: Any) -> Any:
 
 
 def saturation_temperature(pressure: float) -> float:
-    return iapws.Tsat_IAPWS(1e5 * min(pressure, saturation_pressure(_HOTTEST_LIQUID))) - _ZERO_CELSIUS
+    return iapws.Tsat_IAPWS(1e5 * min(pressure, saturation_pressure(HOTTEST_LIQUID))) - _ZERO_CELSIUS
 
 
 def is_saturated(state: str) -> bool:
@@ -66,6 +66,6 @@ def is_in_phase(state: str, temperature: float, pressure: float) -> bool:
     border = saturation_temperature(pressure)
     if state == "water":
         return temperature <= border + _PHASE_MARGIN
-    if state == "steam" and pressure > saturation_pressure(_HOTTEST_LIQUID):
+    if state == "steam" and pressure > saturation_pressure(HOTTEST_LIQUID):
         border = iapws.iapws97_boundary_2_3_reverse(1e5 * pressure) - _ZERO_CELSIUS
     return is_saturated(state) or temperature >= border - _PHASE_MARGIN

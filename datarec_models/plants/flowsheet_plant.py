@@ -1,31 +1,23 @@
 """A flowsheet as a plant."""
 
-from collections import defaultdict
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
-from datarec_models.flowsheet.checks import fault
 from datarec_models.flowsheet.layout import Key, Layout
 from datarec_models.flowsheet.parts import Flowsheet
-from datarec_models.model import water
 from datarec_models.model.balances import OPENING, build_balances, variable_of
-from datarec_models.model.least_squares import guess_unmeasured
+from datarec_models.model.guesses import guess_unmeasured
 from datarec_models.plants.periods import linked_windows
 from datarec_models.plants.plant import PlacedMeter, PlantModel, Shape, Window
-from datarec_models.readings.history import History, listed
+from datarec_models.plants.plausibility import check_units, remarks_on
+from datarec_models.readings.history import History
 from plant_io import InputError
-from plant_io.reading.names import name_key
 from solver_plugin.arrays import Vector
 
 # The standard deviations of a window cost the square of its size.
 _WINDOW_PERIODS = 168
 _WINDOW_VARIABLES = 3000
-_FOREIGN_UNITS = {
-    "temperature": {"k", "f", "°f", "degf", "degk"},
-    "pressure": {"barg", "pa", "kpa", "kpag", "kpaa", "mpa", "mbar", "psi", "psia", "psig"},
-}
 
 
 class FlowsheetPlant:
@@ -48,7 +40,7 @@ class FlowsheetPlant:
         self.balances += [(equation.name, "equation") for equation in flowsheet.equations]
 
     def windows(self, history: History, longest: int | None) -> list[Window]:
-        self._check_water_units(history)
+        check_units(self.layout, history)
         if not self.layout.tanks:
             return [Window([period]) for period in range(len(history.labels))]
         usual = min(_WINDOW_PERIODS, max(2, _WINDOW_VARIABLES // len(self.layout.variables)))
@@ -76,49 +68,7 @@ class FlowsheetPlant:
         return [model.flow, model.stock] if self.layout.tanks else [model.flow]
 
     def remarks(self, history: History, reconciled: Vector) -> list[str]:
-        return self._mixed_units(history) + self._wrong_phases(history, reconciled)
-
-    def _check_water_units(self, history: History) -> None:
-        for meter, key in zip(self.meters, self.layout.meter_keys, strict=True):
-            unit = history.units.get(meter.tag, "")
-            foreign = name_key(unit) in _FOREIGN_UNITS.get(key.quantity, ())
-            if foreign and isinstance(self.layout.streams[key.owner].fluid, str):
-                raise fault(
-                    meter,
-                    f"{meter.tag!r} is exported in {unit}, but the steam tables need degrees Celsius and bar "
-                    "absolute. Convert the readings and the sigma.",
-                )
-
-    def _mixed_units(self, history: History) -> list[str]:
-        units: dict[str, dict[str, str]] = defaultdict(dict)
-        for meter, key in zip(self.meters, self.layout.meter_keys, strict=True):
-            if unit := history.units.get(meter.tag):
-                units[key.quantity].setdefault(name_key(unit), f"{meter.tag} in {unit}")
-        return [
-            f"The {quantity} readings have different units ({listed(list(found.values()))}), and were not "
-            "converted. The balances need one unit."
-            for quantity, found in units.items()
-            if len(found) > 1
-        ]
-
-    def _wrong_phases(self, history: History, reconciled: Vector) -> list[str]:
-        column = {key: index for index, key in enumerate(self.keys)}
-        remarks = []
-        for name, stream in self.layout.streams.items():
-            if not isinstance(stream.fluid, str):
-                continue
-            states = reconciled[:, [column[Key(name, "temperature")], column[Key(name, "pressure")]]]
-            wrong = [
-                history.labels[period]
-                for period in np.flatnonzero(np.isfinite(states).all(axis=1))
-                if not water.is_in_phase(stream.fluid, *states[period])
-            ]
-            if wrong:
-                remarks.append(
-                    f"Stream {name} is not {stream.fluid} at its temperature and pressure, so its enthalpy "
-                    f"is wrong at: {listed(wrong, 3)}. Check its fluid, its meters and their units."
-                )
-        return remarks
+        return remarks_on(self.layout, history, reconciled)
 
 
 def _row(model: pyo.ConcreteModel, kind: str, period: int, name: str) -> Any:

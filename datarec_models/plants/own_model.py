@@ -27,7 +27,8 @@ class OwnModelPlant:
     def __init__(self, model: Any, meters: Table, correlations: Sequence[Correlation]) -> None:
         if not hasattr(model, "component_data_objects") or not model.is_constructed():
             raise InputError("Expected a concrete Pyomo model. For an abstract one, call create_instance().")
-        self._model, self.name, self.correlations = model, model.name.replace("unknown", ""), correlations
+        self._model, self.correlations = model, correlations
+        self.name = "" if model.name == "unknown" else model.name  # Pyomo's default
         meters.require("variable")
         sigma = meters.require("sigma")
         if not len(meters):

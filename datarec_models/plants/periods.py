@@ -2,12 +2,15 @@
 
 import itertools
 import statistics
+from datetime import timedelta
 
 from datarec_models.flowsheet.parts import SECONDS
 from datarec_models.plants.plant import Shape, Window
-from datarec_models.readings.history import History
+from datarec_models.readings.history import History, clock_order
+from plant_io import InputError
 
 _LONGEST_STEP = 1.5  # times the usual one: beyond it rows are missing, and so are the flows in between
+_BETWEEN_CLOCK_CHANGES = timedelta(days=180)  # clocks go back once a year
 
 
 def period_order(history: History) -> list[int]:
@@ -23,7 +26,7 @@ def period_order(history: History) -> list[int]:
     for period in order:
         time = times[period]
         seen[time] = seen.get(time, 0) + 1
-        keys[period] = (time.replace(minute=0, second=0, microsecond=0), seen[time], time)
+        keys[period] = clock_order(time, seen[time])
     return sorted(order, key=keys.__getitem__)
 
 
@@ -39,8 +42,22 @@ def durations(history: History, order: list[int], time_unit: str) -> tuple[list[
     return [usual] + [step if 0 < step <= _LONGEST_STEP * usual else usual for step in steps], follows
 
 
+def refuse_repeated_times(history: History, order: list[int]) -> None:
+    """Shifts under one date, or exports that overlap, would each be taken for a whole period."""
+    if (times := history.times) is None:
+        return
+    repeats = [later for earlier, later in itertools.pairwise(order) if times[later] <= times[earlier]]
+    for first, second in itertools.pairwise(repeats):
+        if times[second] - times[first] < _BETWEEN_CLOCK_CHANGES:
+            raise InputError(
+                f"Times repeat at {history.labels[first]} and again at {history.labels[second]}, which no "
+                "clock change explains. The tanks need each period's length: give each its own date and time."
+            )
+
+
 def linked_windows(history: History, time_unit: str, longest: int) -> list[Window]:
     order = period_order(history)
+    refuse_repeated_times(history, order)
     lengths, follows = durations(history, order, time_unit)
     starts = [0]
     for place in range(1, len(order)):

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from datarec_models.estimation.system import System
 from datarec_models.model.equations import Equations, read_equations
-from datarec_models.model.least_squares import chi_square, start_at_readings
+from datarec_models.model.guesses import start_at_readings
+from datarec_models.model.least_squares import chi_square
 from datarec_models.noise import correlation_matrix
 from datarec_models.plants.plant import Plant, Shape
 from initialization import initialize

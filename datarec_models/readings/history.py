@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from solver_plugin.arrays import Vector
 
-EMPTY = "empty"
+NO_TIME = "the row has no valid time"
 
 
 class SetAside(NamedTuple):
@@ -34,11 +34,18 @@ class History:
                 f"Repeated times, as at a clock change, are separate periods: {listed(repeated)}."
             )
 
-
-def time_label(time: datetime) -> str:
-    precision = "milliseconds" if time.microsecond else "seconds" if time.second else "minutes"
-    return time.isoformat(sep=" ", timespec=precision)
+    def note_unused(self, names: list[str]) -> None:
+        if names:
+            self.notes.append(f"In the readings, but on no meter, and so not used: {listed(names)}.")
 
 
 def listed(names: list[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def clock_order(time: datetime, turn: int) -> tuple[datetime, int, datetime]:
+    """A key to sort by, where the clock shows `time` for the `turn`th time.
+
+    The second pass through an hour follows the whole of the first.
+    """
+    return time.replace(minute=0, second=0, microsecond=0), turn, time

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from plant_io import InputError
+    from plant_io.report.files import check_folder
     from plant_io.report.terminal import Terminal
 
     if arguments.example is not None and arguments.flowsheet is None:
@@ -44,6 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(
             "Give a FLOWSHEET and its READINGS, or else --example DIR to write an example of each."
         )
+
+    if arguments.out is not None:
+        check_folder(arguments.out)
 
     from datarec_models import reconcile
 

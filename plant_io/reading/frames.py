@@ -50,4 +50,7 @@ def to_cell(value: Any) -> Cell:
         return datetime.datetime.combine(value.date(), value.time(), zone)
     if isinstance(value, datetime.date):
         return datetime.datetime.combine(value, datetime.time())
+    if isinstance(value, datetime.timedelta) and value >= datetime.timedelta():  # a time of day, up to 24:00
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return clean_text(str(value))

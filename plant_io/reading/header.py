@@ -1,6 +1,7 @@
 """Where in a grid the header is, and which rows under it only describe the columns."""
 
 import re
+from itertools import zip_longest
 
 from plant_io.reading.dates import is_date
 from plant_io.reading.grid import Cell, cell_text
@@ -53,6 +54,20 @@ def count_describing_rows(rows: list[list[Cell]]) -> int:
             break
         count += 1
     return count
+
+
+def join_subheadings(header: list[Cell], below: list[Cell]) -> list[Cell] | None:
+    """One row for two, where merged headings each stand over the same ones, such as Value and Quality."""
+    groups: list[tuple[str, list[str]]] = []
+    for heading, subheading in zip_longest(map(cell_text, header), map(cell_text, below), fillvalue=""):
+        if groups and groups[-1][0] and subheading and not heading:
+            groups[-1][1].append(subheading)
+        else:
+            groups.append((heading, [subheading]))
+    merged = [tuple(parts) for _, parts in groups if len(parts) > 1]
+    if len(merged) < 2 or len(set(merged)) > 1:
+        return None
+    return [f"{name} {part}" if len(parts) > 1 else name for name, parts in groups for part in parts]
 
 
 def count_units(row: list[Cell]) -> int:

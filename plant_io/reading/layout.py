@@ -7,7 +7,7 @@ from typing import NamedTuple
 from plant_io.errors import InputError
 from plant_io.reading.footer import count_footer_rows
 from plant_io.reading.grid import Cell, Grid, cell_text, column_letters, shortened
-from plant_io.reading.header import count_describing_rows, count_units
+from plant_io.reading.header import count_describing_rows, count_units, join_subheadings
 from plant_io.reading.names import split_unit
 
 
@@ -24,7 +24,10 @@ class Layout(NamedTuple):
 def lay_out(grid: Grid, header_position: int) -> Layout:
     header, first = grid.rows[header_position], header_position + 1
     described = count_describing_rows(grid.rows[first:])
-    unit_row = max(grid.rows[first : first + described], key=count_units, default=[])
+    describing = grid.rows[first : first + described]
+    if describing and (joined := join_subheadings(header, describing[0])):
+        header, describing = joined, describing[1:]
+    unit_row = max(describing, key=count_units, default=[])
     # Exports that were joined end to end repeat their header.
     preamble = grid.rows[header_position : first + described]
     kept = [row for row in range(first + described, len(grid.rows)) if grid.rows[row] not in preamble]

@@ -5,7 +5,7 @@ import unicodedata
 
 _SEPARATORS = re.compile(r"[\s_\-\u2010-\u2015\u200b\ufeff]+")
 _NOT_BETWEEN_DIGITS = re.compile(r"(?<!\d)_|_(?!\d)")
-_BRACKETED_END = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+_BRACKETED_END = re.compile(r"[(\[]((?:[^()\[\]]|\([^()\[\]]*\))*)[)\]]$")  # one more pair, as in [bar(g)]
 
 
 def name_key(text: str) -> str:

@@ -16,7 +16,7 @@ from plant_io.reading.dates import Moment, from_serial, parse_moment
 from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
 from plant_io.reading.layout import Layout
 from plant_io.reading.names import name_key, split_unit
-from plant_io.reading.numerals import decimal_marks, parse_numeral, plain_values
+from plant_io.reading.numerals import decimal_marks, is_number, parse_numeral, plain_values
 from plant_io.reading.table_format import TableFormat
 
 Default = TypeVar("Default")
@@ -45,6 +45,9 @@ class Table:
 
     def __iter__(self) -> Iterator["Row"]:
         return (Row(self, index) for index in range(len(self)))
+
+    def renamed(self, columns: list[str]) -> "Table":
+        return Table(self._layout._replace(names=columns), self._format)
 
     def find(self, *names: str) -> str | None:
         """The table's spelling of the first of these columns that it has."""
@@ -177,11 +180,14 @@ class Table:
         return with_point if mark == "." else with_comma
 
     def _decimal_mark(self, position: int, has_point: bool) -> str | None:
-        """The mark that the column's other numbers prove, or else the table's; None if in doubt."""
-        if self._format.decimal:
-            return self._format.decimal
+        """The mark that the column's numbers prove, or else the user's, or the table's; None if in doubt.
+
+        The column comes first, since one setting serves all the files of a run, and they may differ.
+        """
         if position not in self._column_marks:
             self._column_marks[position] = decimal_marks(self._layout.cells[position])
+        if self._format.decimal and len(self._column_marks[position]) != 1:
+            return self._format.decimal
         marks = self._column_marks[position] or self._table_marks
         if len(marks) == 1:
             return next(iter(marks))
@@ -194,9 +200,8 @@ class Table:
 
     def _not_a_number(self, index: int, position: int) -> InputError:
         text = self._text(index, position)
-        mend = (
-            "Write it without the % sign" if text.endswith("%") else "Write a number, or leave the cell empty"
-        )
+        is_percentage = text.endswith("%") and is_number(text)
+        mend = "Write it without the % sign" if is_percentage else "Write a number, or leave the cell empty"
         return self.error(f"{shortened(text)} is not a finite number. {mend}.", index, self.columns[position])
 
 
@@ -236,6 +241,10 @@ class Row:
         if isinstance(cell, str) and cell.endswith("%"):
             return self._finite(cell[:-1].rstrip(), position), True
         return self._finite(cell, position), False
+
+    def number_in(self, part: str, column: str) -> float:
+        """A part of the cell's text as a number, with the column's decimal mark."""
+        return self._finite(part, self.table._required_position(column))
 
     def where(self, column: str | None = None) -> str:
         return self.table.where(self.index, column)

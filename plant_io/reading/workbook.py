@@ -19,6 +19,8 @@ OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 _FORMULA_TAG = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _LITERALS = re.compile(r'"[^"]*"|\\.|[_*].')  # in a number format, where a % does not scale
+_DATE_CODES = re.compile("[dy]", re.IGNORECASE)
+_END_OF_DAY = datetime.datetime(1900, 1, 1)  # 24:00 is stored as 1, the number of this day
 
 
 class Workbook:
@@ -106,6 +108,8 @@ def _to_cell(cell: Any) -> Cell:
         shown = cell.number_format
         if "%" in shown and "%" in _LITERALS.sub("", shown):
             return Percent(float(f"{100 * value:.15g}"))
+    elif value == _END_OF_DAY and not _DATE_CODES.search(cell.number_format):
+        return "24:00:00"
     elif isinstance(value, datetime.datetime) and abs(value.microsecond - 500_000) > 495_000:
         # A time is stored as a fraction of a day, and sums of such fractions drift off the whole second.
         return (value + datetime.timedelta(milliseconds=5)).replace(microsecond=0)

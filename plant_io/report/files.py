@@ -19,6 +19,16 @@ def write_text(path: Destination, text: str, *, inputs: Iterable[Any] = ()) -> N
         file.write(text.encode("utf-8", errors="replace"))
 
 
+def check_folder(folder: Destination) -> None:
+    """Refuse before a long run a folder that could not be written after it."""
+    path = Path(os.path.realpath(folder))
+    nearest = next(place for place in (path, *path.parents) if os.path.exists(place))
+    if not nearest.is_dir():
+        raise InputError(f"{folder} cannot hold the report, since {nearest} is a file. Choose a folder.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{folder} cannot be written: permission is denied. Choose another folder.")
+
+
 @contextmanager
 def replacing(path: Destination, inputs: Iterable[Any]) -> Iterator[IO[bytes]]:
     """A scratch file beside `path`, which takes its place if the block ends without an error."""

@@ -1,6 +1,9 @@
 """Readings as historians export them, and flowsheets with mistakes."""
 
+from datetime import date
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -39,6 +42,10 @@ def long_rows(form, rows=(("01:00", 100.5, 60, 40), ("02:00", 99, 61.25, 39))):
         "14.03.2026 01:00;100,5;60;40;3\n14.03.2026 02:00;99;61,25;39;4\n",
         "Date,Time,FI-3,FI-2,FI-1\n3/14/2026,1:00 AM,40,60,100.5\n3/14/2026,2:00 AM,39,61.25,99\n",
         READINGS + "Average,99.75,60.6,39.5\n",
+        "Datum,Uhrzeit,FI-1,FI-2,FI-3\n14.03.2026,01:00,100.5,60,40\n14.03.2026,02:00,99,61.25,39\n",
+        "Date,Time,FI-1,FI-2,FI-3\n2026-03-14,01:00,100.5,60,40\n,02:00,99,61.25,39\n",
+        "Date,Hour,FI-1,FI-2,FI-3\n2026-03-14,1,100.5,60,40\n2026-03-14,2,99,61.25,39\n",
+        "No,Stamp,FI-1,FI-2,FI-3\n7,2026-03-14 01:00,100.5,60,40\n8,2026-03-14 02:00,99,61.25,39\n",
         "Timestamp,Tag Name,Value\n" + long_rows("{time},{tag},{value}\n") + "2026-03-14 01:00,TI-9,5\n",
         "tag,time,value,quality\n" + long_rows("{tag},{time},{value},192\n"),
         "tag,time,value,quality\n" + long_rows("{tag},{time},{value},Good\n").replace("G", "\uff27", 1),
@@ -77,6 +84,60 @@ def test_a_bad_quality_flag_sets_its_reading_aside(run, good, bad):
     rows = long_rows("{time},{tag},{value}," + good + "\n").replace(f"61.25,{good}", f"0,{bad}")
     result = run("time,tag,value,status\n" + rows)
     assert result.set_aside.to_numpy().tolist() == [["2026-03-14 02:00", "FI-2", f"quality {bad}"]]
+
+
+@pytest.mark.parametrize("heading", ["Quality", "{} status", "{}.Q"])
+def test_a_dead_meters_flag_is_bad_although_it_is_that_meters_commonest(run, heading):
+    header = ",".join(f"FI-{tag},{heading.format(f'FI-{tag}')}" for tag in (1, 2, 3))
+    result = run(f"time,{header}\n1,100,0,0,8,40,0\n2,99,0,0,8,39,0\n")
+    assert result.set_aside.to_numpy().tolist() == [["1", "FI-2", "quality 8"], ["2", "FI-2", "quality 8"]]
+    assert result.estimates.query("name == 'top'")["reconciled"].tolist() == pytest.approx([60, 60])
+
+
+def flagged(header, good, bad):
+    return f"{header}\n2026-03-14 01:00,{good.format(100)},{bad.format(0)},{good.format(40)}\n"
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        flagged("time,FI-1,,FI-2,,FI-3,\n,Value,Quality,Value,Quality,Value,Quality", "{},Good", "{},Bad"),
+        flagged("time,FI-1,,FI-2,,FI-3,\n,Status,Value,Status,Value,Status,Value", "192,{}", "0,{}"),
+        flagged("time" + "".join(f",FI-{tag}.Value,FI-{tag}.Q" for tag in (1, 2, 3)), "{},OK", "{},Bad"),
+        flagged("time,FI-1,Questionable,FI-2,Questionable,FI-3,Questionable", "{},FALSE", "{},TRUE"),
+        "tag,value,Good,Questionable\nFI-1,100,True,False\nFI-2,0,True,True\nFI-3,40,True,False\n",
+        "tag,value,IsGood\nFI-1,100,1\nFI-2,0,0\nFI-3,40,1\nTI-1,0,0\nTI-2,0,0\n",
+        "FI-1,FI-2,FI-3\n100,-9999,40\n",
+        "FI-1,FI-2,FI-3\n100,-999.25,40\n",
+    ],
+)
+def test_a_reading_that_the_export_marks_as_bad_is_not_used(run, export):
+    result = run(export)
+    assert result.set_aside["tag"].tolist() == ["FI-2"]
+    assert result.estimates["reconciled"].tolist() == pytest.approx([100, 60, 40])
+
+
+def test_a_rows_quality_voids_it_only_if_it_says_bad(run):
+    result = run("time,FI-1,FI-2,FI-3,Quality\n1,100,60,40,Grade A\n2,0,0,0,Bad\n3,100,60,40,Grade B\n")
+    assert result.periods["status"].tolist() == ["optimal", "no_readings", "optimal"]
+
+
+@pytest.mark.parametrize("number_format", ["h:mm", "[h]:mm"])
+def test_a_workbooks_24_00_ends_its_day(tmp_path, number_format):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["Date", "Time", "FI-1", "FI-2", "FI-3"])
+    for row, fraction in enumerate([0.5, 1.0], start=2):
+        workbook.active.append([date(2026, 3, 14), fraction, 100, 60, 40])
+        workbook.active.cell(row, 2).number_format = number_format
+    workbook.save(tmp_path / "log.xlsx")
+    (tmp_path / "streams.csv").write_text(STREAMS)
+    result = reconcile(tmp_path / "streams.csv", tmp_path / "log.xlsx")
+    assert result.periods["time"].tolist() == ["2026-03-14 12:00", "2026-03-15 00:00"]
+
+
+def test_a_list_of_tags_and_values_is_one_period(run):
+    result = run("description,tag,value\nfeed,FI-1,100\ntop,FI-2,60\nbottom,FI-3,40\n")
+    assert result.periods[["chi_square", "dof"]].to_numpy().tolist() == [[pytest.approx(0), 1]]
 
 
 def test_the_repeated_hour_of_a_clock_change_is_two_periods(run):
@@ -153,6 +214,31 @@ PAIRS = "tag,other_tag,correlation\n"
         ({"units": "unit,kind,exchanger\nN,exchanger,E1"}, r"row 2.*Add its other side"),
         ({"settings": "setting,value\nformat_version,2"}, r"version is 2.*Upgrade"),
         ({"readings": "time,FI-1,FI-2,FI-3\n"}, "no readings under the header"),
+        ({"readings": "time,FI-1,FI-2,FI-3\n1,Bad,Bad,\n"}, "no reading is a usable number.*'Bad'"),
+        ({"readings": "time,A,B,C\n1,2,3,4\n"}, "It has none of the tags, but 'time', 'A'"),
+        (
+            {
+                "readings": "time,tag,value,unit\n"
+                + long_rows("{time},{tag},{value},t/h\n").replace("39,t", "39,kg")
+            },
+            "row 7.*'FI-3' is in kg/h here, but in t/h above",
+        ),
+        ({"streams": STREAMS.replace("sigma", "sigma,Maximum flow (t/h)")}, "Did you mean 'flow_max'"),
+        ({"streams": STREAMS.replace("sigma", "sigma,Cp")}, "'Cp'. Did you mean 'heat_capacity'"),
+        ({"units": "unit,type\nN,tank"}, "'type'. Did you mean 'kind'"),
+        ({"tanks": "tank,stock_tag,stock_sigma\nN,LI-1,1"}, "tanks.csv.*only in the table 'units'"),
+        (
+            {
+                "readings": "time,FI-1,time 2,FI-2,FI-3\n"
+                "2026-03-14 01:00,100,2026-03-14 01:00,60,40\n2026-03-14 02:00,99,2026-03-14 01:07,60,40\n"
+            },
+            "row 3.*'FI-2' has times of its own",
+        ),
+        ({"streams": STREAMS.replace("2%", "±2%")}, "row 3.*one standard deviation or a 95% interval"),
+        (
+            {"streams": STREAMS.replace("FI-3", "fi-1"), "readings": "time,FI-1,FI-2\n1,2,3\n"},
+            "row 4.*'fi-1' and 'FI-1'",
+        ),
     ],
 )
 def test_a_mistake_is_named_with_its_row_and_its_mend(run, tables, message):

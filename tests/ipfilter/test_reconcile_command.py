@@ -46,6 +46,8 @@ def test_bad_usage_ends_with_status_2_and_an_example_replaces_nothing(example, t
     assert main(["reconcile", *example, "--significance", "5"]) == 2
     assert main(["reconcile", "--example", str(tmp_path)]) == 2
     assert "may hold your own work" in capsys.readouterr().err
+    assert main(["reconcile", *example, "--out", example[1]]) == 2
+    assert "cannot hold the report" in capsys.readouterr().err
 
 
 def test_an_unsolved_period_ends_with_status_1_and_still_has_a_report(tmp_path):

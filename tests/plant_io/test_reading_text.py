@@ -111,6 +111,10 @@ def test_an_ambiguous_number_is_reported_and_can_be_settled(read, content, point
     assert read(content, decimal=",").numbers("cost") == [comma]
 
 
+def test_a_column_that_proves_its_decimal_mark_overrules_the_setting(read):
+    assert read("feed;cost\nA;1.234\nB;0.5\n", decimal=",").numbers("cost").tolist() == [1.234, 0.5]
+
+
 def test_other_numbers_settle_the_decimal_mark(read):
     assert read("feed,cost\nA,1.234\n").numbers("cost") == [1.234]
     assert read("feed;cost;x\nA;1.234;0,5\n").numbers("cost") == [1234]

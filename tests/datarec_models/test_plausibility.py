@@ -1,0 +1,79 @@
+"""Input that could be reconciled, but would give a wrong answer."""
+
+import io
+
+import pandas as pd
+import pytest
+
+from datarec_models import build_model, reconcile
+from plant_io import InputError
+
+FLOWS = "stream,from,to,flow_tag,flow_sigma"
+TANK = {"streams": f"{FLOWS}|in,,T,A,1|out,T,,B,1", "units": "unit,kind,stock_tag,stock_sigma|T,tank,L,2"}
+HOURS = "|2026-01-01 01:00,10,8,100|2026-01-01 02:00,10,8,102"
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text.replace("|", "\n")), dtype=str, keep_default_na=False)
+
+
+def run(readings, call=reconcile, **tables):
+    return call({name: table(text) for name, text in tables.items()}, table(readings))
+
+
+@pytest.mark.parametrize("call", [reconcile, build_model])
+@pytest.mark.parametrize(
+    ("readings", "message"),
+    [
+        ("time,A (t/d),B (t/d),L (t)" + HOURS, "'A' is exported in t/d.*time_unit the value day"),
+        ("time,A (t/h),B (t/h),L (%)" + HOURS, "'L' is exported in %.*Convert the level"),
+        ("time,A,B,L" + "|2026-01-01,10,8,100" * 3, "Times repeat at 2026-01-01"),
+    ],
+)
+def test_tanks_refuse_readings_that_misstate_the_amounts(call, readings, message):
+    with pytest.raises(InputError, match=message):
+        run(readings, call, **TANK)
+
+
+def test_tanks_take_daily_rates_once_told():
+    readings = "time,A (t/d),B (t/d),L (t)|2026-01-01 00:00,10,8,100|2026-01-01 12:00,10,8,101"
+    result = run(readings, settings="setting,value|time_unit,day", **TANK)
+    assert result.periods[["chi_square", "dof"]].sum().tolist() == pytest.approx([0, 1])
+
+
+def test_tanks_say_what_they_assume_of_readings_without_dates():
+    assert "have no dates" in run("A,B,L|10,8,100|10,8,102", **TANK).notes[0]
+
+
+def test_the_outside_is_not_balanced_like_a_unit():
+    streams = f"{FLOWS}|in,Environment,T,A,1|out,T,Environment,B,1"
+    with pytest.raises(InputError, match="'Environment' would be balanced like any unit"):
+        run("time,A,B,L" + HOURS, **TANK | {"streams": streams})
+
+
+def test_a_duty_without_a_heat_capacity_is_pointed_out():
+    streams = f"{FLOWS},temperature|a,,H,F,1,20|b,H,,,,50"
+    assert "heat capacity of 1" in run("F|10", streams=streams, units="unit,kind|H,heater").notes[0]
+
+
+@pytest.mark.parametrize("unit", ["barg", "bar(g)", "kPa", "psia"])
+def test_steam_tables_refuse_a_fixed_pressure_in_another_unit(unit):
+    streams = f"{FLOWS},temperature,pressure [{unit}],fluid|a,,N,F,1,300,10,steam|b,N,,,,,9,steam"
+    with pytest.raises(InputError, match="row 1.*bar absolute"):
+        run("F|10", streams=streams)
+
+
+def test_a_recycle_that_runs_away_is_named_and_a_maximum_settles_it():
+    """The mixer reads colder than the unit that it warms, which only an endless recycle comes near."""
+    streams = (
+        f"{FLOWS},temperature_tag,temperature_sigma,flow_max|hot,,A,FH,1%,TH,1,|cold,,B,FC,1%,TC,1,"
+        "|forward,A,B,,,TA,1,|back,B,A,,,,,LIMIT|out,B,,FO,1%,TB,1,"
+    )
+    readings = "FH,FC,FO,TH,TC,TA,TB|50,50,100,90,30,61.3,60|50,50,100,90,30,61.3,60|50,50,100,90,30,58,60"
+    free = run(readings, streams=streams.replace("LIMIT", ""))
+    assert free.periods["status"].tolist() == ["optimal", "optimal", "acceptable"]
+    assert "run away: flow[0,back]" in free.periods.loc[2, "message"]
+    assert "in doubt at 3" in repr(free)
+    held = run(readings, streams=streams.replace("LIMIT", "2000"))
+    assert set(held.periods["status"]) == {"optimal"}
+    assert held.estimates.query("period == 2 and bound == 'upper'")["reconciled"].tolist() == [2000]
