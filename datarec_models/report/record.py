@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from datarec_models.analysis.run import Analysis
-from datarec_models.flowsheet.tables import FORMAT_VERSION
 from datarec_models.plants.own_model import VALUE
 
 if TYPE_CHECKING:
     from datarec_models.result import Reconciliation
 
+RESULT_VERSION = 1  # of the JSON and the workbook; a flowsheet has a version of its own
 _FIELDS = ("measured", "reconciled", "sigma", "class", "bound")
 _UNIT_QUANTITIES = ("duty", "stock", "opening_stock")
 
@@ -35,7 +35,7 @@ def record(result: Reconciliation, analysis: Analysis) -> dict[str, Any]:
                 section = period.setdefault("units" if quantity in _UNIT_QUANTITIES else "streams", {})
                 section.setdefault(name, {})[quantity] = next(estimates)
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": RESULT_VERSION,
         "periods": periods,
         "meters_to_check": _records(result.meters_to_check),
         "set_aside": _records(result.set_aside),

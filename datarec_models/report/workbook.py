@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from datarec_models.analysis.run import Analysis
-from datarec_models.flowsheet.tables import FORMAT_VERSION
 from datarec_models.report import wording
+from datarec_models.report.record import RESULT_VERSION
 
 if TYPE_CHECKING:
     from datarec_models.result import Reconciliation
@@ -33,7 +33,7 @@ def sheets(result: Reconciliation, analysis: Analysis) -> dict[str, pd.DataFrame
             about.append(
                 ("note", f"The sheets {', '.join(details)} start at {since}. The others have every period.")
             )
-    about += [("significance", str(analysis.settings.significance)), ("format_version", str(FORMAT_VERSION))]
+    about += [("significance", str(analysis.settings.significance)), ("format_version", str(RESULT_VERSION))]
     return {
         "summary": pd.DataFrame(about, columns=["item", "value"]),
         "meters to check": result.meters_to_check,
