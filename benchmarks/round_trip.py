@@ -28,7 +28,8 @@ def time_solves(name: str, solver: Any, model: Any) -> None:
         began = time.perf_counter()
         solver.solve(model)
         totals.append(time.perf_counter() - began)
-        trips.append(totals[-1] - solver.solution.seconds + solver.solution.translation_seconds)
+        result = solver.solution.result
+        trips.append(totals[-1] - result.seconds + result.phase_seconds["translation"])
         for variable, number in start:
             variable.set_value(number, skip_validation=True)
     total, trip = (1e3 * statistics.median(each) for each in (totals, trips))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from solver_plugin.arrays import Vector
 
@@ -87,3 +87,7 @@ class Result:
     history: list[Iteration] = field(default_factory=list, repr=False)
     phase_seconds: dict[str, float] = field(default_factory=dict, repr=False)
     linearization: Linearization | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A factorization cannot be pickled, so a result goes to another process without it."""
+        return vars(self) | {"linearization": None}

@@ -59,7 +59,8 @@ def stub_of(name: str) -> str:
 
 def solve_file(path: str, settings: Settings, streams: Sequence[TextIO], solution_path: str | None) -> Result:
     started = time.perf_counter()
-    inputs = [each for each in (path, settings.file) if os.path.isfile(each)]
+    names = (stub_of(path) + ending for ending in (".col", ".row"))
+    inputs = [each for each in (path, *names, settings.file) if os.path.isfile(each)]
     for output in filter(None, (solution_path, settings.options.output_file)):
         check_writable(output, inputs)  # now, rather than after a long solve
     model = open_model(path, settings.options.relax_integrality)

@@ -1,17 +1,17 @@
 """A model from a .nl file, as the solver's `Problem`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from solver_plugin.arrays import Indices, Pattern, Vector
+from solver_plugin.arrays import Pattern, Vector
 from solver_plugin.autodiff.functions import Functions
 from solver_plugin.autodiff.undefined import explain_undefined
+from solver_plugin.diagnosis.wording import listed
 from solver_plugin.errors import SolverInputError
 from solver_plugin.nl.model import NlModel
 
-_MOST_NAMED = 5
 _SOS_SUFFIXES = ("sosno", "sos")  # as the modeller declares sets, and as AMPL passes on its own
 
 
@@ -84,26 +84,21 @@ class NlProblem:
 
     def _refuse_discrete(self, model: NlModel, relax_integrality: bool) -> None:
         if model.complementarity_rows.size:
-            rows = _list_names(model.complementarity_rows, self.constraint_name)
+            rows = listed(model.complementarity_rows, self.constraint_name)
             raise SolverInputError(
                 f"{model.source} has complementarity constraints ({rows}), which ipfilter does not solve. "
                 "Write them as smooth constraints; in Pyomo, use the transformation 'mpec.simple_nonlinear'."
             )
         for name in _SOS_SUFFIXES:
             if (suffix := model.variable_suffixes.get(name)) and suffix.values.any():
-                members = _list_names(suffix.indices[suffix.values != 0], self.variable_name)
+                members = listed(suffix.indices[suffix.values != 0], self.variable_name)
                 raise SolverInputError(
                     f"{model.source} has special ordered sets (SOS, on {members}), which ipfilter does not "
                     "solve. Remove them, or use a mixed-integer solver."
                 )
         if model.integer_variables.size and not relax_integrality:
-            variables = _list_names(model.integer_variables, self.variable_name)
+            variables = listed(model.integer_variables, self.variable_name)
             raise SolverInputError(
                 f"{model.source} has integer variables ({variables}), and ipfilter solves continuous models "
                 "only. Fix them, or set relax_integrality=yes to treat them as continuous."
             )
-
-
-def _list_names(indices: Indices, name: Callable[[int], str]) -> str:
-    listed = ", ".join(name(index) for index in indices[:_MOST_NAMED].tolist())
-    return listed + (f" and {indices.size - _MOST_NAMED:,} more" if indices.size > _MOST_NAMED else "")

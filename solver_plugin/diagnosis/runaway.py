@@ -64,6 +64,8 @@ def _towards_feasibility(newton: NewtonSystem, iterate: Iterate) -> Iterate | No
 
 def describe_runaway(model: Problem, x: Vector, objective: float) -> str:
     growth = np.abs(x) / np.maximum(1.0, np.abs(model.start))
+    if growth.max() <= FAR:  # the start was far out already, as after an earlier unbounded solve
+        growth = np.abs(x)
     runners = np.argsort(-growth, kind="stable")[: max(1, int((growth > FAR).sum()))]
     names = listed(runners, lambda j: f"{model.variable_name(j)} (at {x[j]:.3g})")
     return (

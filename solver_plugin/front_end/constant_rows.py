@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from solver_plugin.diagnosis.wording import listed
 from solver_plugin.front_end.restated import restate
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Result, Status
-
-_MOST_NAMED = 5
 
 
 def settle_constant_rows(problem: Problem, tolerance: float) -> Problem | Result:
@@ -27,14 +26,10 @@ def settle_constant_rows(problem: Problem, tolerance: float) -> Problem | Result
             constraint_lower=np.where(holding, -np.inf, problem.constraint_lower),
             constraint_upper=np.where(holding, np.inf, problem.constraint_upper),
         )
-    named = [
-        f"{problem.constraint_name(int(row))} misses by {miss[row]:.6g}" for row in failing[:_MOST_NAMED]
-    ]
-    if failing.size > _MOST_NAMED:
-        named.append(f"and {failing.size - _MOST_NAMED} more")
+    named = listed(failing, lambda row: f"{problem.constraint_name(row)} misses by {miss[row]:.6g}")
     message = (
         "Infeasible, and that is proved. Constraints with no free variable do not hold: "
-        f"{'; '.join(named)}. Check the parameters and fixed variables in them."
+        f"{named}. Check the parameters and fixed variables in them."
     )
     zeros = Multipliers(np.zeros(values.size), np.zeros(x.size), np.zeros(x.size))
     return Result(Status.INFEASIBLE, message, problem.objective(x), x, zeros, values)

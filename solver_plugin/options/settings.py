@@ -61,6 +61,13 @@ def _canonical(name: str) -> str:
     return ipopt_names.SYNONYMS.get(name, name)
 
 
+def as_mapping(options: Any) -> Mapping[str, Any]:
+    """The options that a Python caller passed, which may be None."""
+    if not isinstance(options, Mapping | None):
+        raise SolverInputError(f"options must be a dict, such as {{'tol': 1e-6}}, not {quote(options)}.")
+    return options or {}
+
+
 def read_settings(options: Mapping[str, Any] | Iterable[Assignment] = ()) -> Settings:
     """Check the options, then read the options file over them. In a mapping, None means not set.
 

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from solver_plugin.arrays import Mask, Pattern, Vector
+from solver_plugin.arrays import Indices, Mask, Pattern, Vector
+from solver_plugin.diagnosis.wording import listed
 from solver_plugin.errors import SolverInputError
 from solver_plugin.problem import Problem
 from solver_plugin.result import Result
@@ -38,7 +39,7 @@ class LocalModel:
         if result.linearization is None:
             raise SolverInputError(
                 "The solve left no factorization to work from: it used limited-memory BFGS, "
-                "or no variable was free."
+                "no variable was free, or this is a copy of its solution."
             )
         self.strict = result.linearization.regular()
         self.problem, self.result, self._linearization = problem, result, result.linearization
@@ -85,10 +86,9 @@ class LocalModel:
             return self.problem.variable_name(index)
         return self.problem.constraint_name(index - self.variable_count)
 
-    def limit_names(self, chosen: Mask, most: int = 5) -> str:
-        sides, indices = np.nonzero(chosen)
-        names = [
-            f"the {('lower', 'upper')[side]} limit of {self.quantity_name(int(index))}"
-            for side, index in zip(sides[:most], indices[:most], strict=True)
-        ]
-        return ", ".join(names) + (f" and {indices.size - most} more" if indices.size > most else "")
+    def limit_names(self, chosen: Mask) -> str:
+        def name(limit: Indices) -> str:
+            side, index = limit
+            return f"the {('lower', 'upper')[side]} limit of {self.quantity_name(int(index))}"
+
+        return listed(np.argwhere(chosen), name)

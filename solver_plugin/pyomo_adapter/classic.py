@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import numbers
 import os
 import shutil
 import sys
@@ -17,24 +18,14 @@ from pyomo.opt import OptSolver, ProblemFormat, ResultsFormat, SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver_plugin.errors import SolverInputError
-from solver_plugin.options.settings import Settings, read_settings
-from solver_plugin.options.values import OPTIONS, suggestion
+from solver_plugin.front_end.files import check_writable
+from solver_plugin.options.settings import Settings, as_mapping, read_settings
+from solver_plugin.options.values import OPTIONS, quote
 from solver_plugin.pyomo_adapter.common import SHORTEST_TIME_LIMIT, VERSION, EngineOwner
+from solver_plugin.pyomo_adapter.keywords import check_keywords
 
 # Keywords of Pyomo's classic solve that concern only other solvers, or a process that we do not start.
 _UNUSED_KEYWORDS = ("solver_io", "available", "select", "warmstart", "use_signal_handling", "timer")
-
-
-def _check_keywords(writer_options: Mapping[str, Any]) -> None:
-    for name in writer_options:
-        if name not in NLWriter.CONFIG:
-            known = [*inspect.signature(ClassicSolver.solve).parameters, *NLWriter.CONFIG]
-            hint = (
-                f" It is an option: pass options={{'{name}': ...}}."
-                if name in OPTIONS
-                else suggestion(name, known)
-            )
-            raise SolverInputError(f"solve() has no keyword {name}.{hint}")
 
 
 class ClassicSolver(EngineOwner, OptSolver):
@@ -82,8 +73,10 @@ class ClassicSolver(EngineOwner, OptSolver):
         for name in _UNUSED_KEYWORDS:
             writer_options.pop(name, None)
         writer_options |= writer_options.pop("io_options", None) or {}
-        _check_keywords(writer_options)
-        for_this_call = {**(options or {}), **self._options_string_to_dict(options_string)}
+        check_keywords(writer_options, _KEYWORDS, "options")
+        for path in filter(None, (logfile, solnfile)):
+            check_writable(os.fspath(path), ())  # now, rather than after a long solve
+        for_this_call = {**as_mapping(options), **self._options_string_to_dict(options_string)}
         settings = self._settings(for_this_call, timelimit)
         kept_log = io.StringIO()
         streams: list[TextIO] = [sys.stdout] if tee else []
@@ -95,30 +88,33 @@ class ClassicSolver(EngineOwner, OptSolver):
             request = Request(
                 settings, streams, bool(tee), callback, writer_options, bool(keepfiles or solnfile)
             )
-            solution = self._engine.solve(model, request)
+            outcome = self._engine.solve(model, request)
         if keepfiles:
             folder = TempfileManager.tempdir or tempfile.gettempdir()
-            stub = kept_files.keep(solution, folder, kept_log.getvalue(), writer_options)
+            stub = kept_files.keep(outcome, folder, kept_log.getvalue(), writer_options)
             print(f"Solver log file: '{stub}.log'\nSolver solution file: '{stub}.sol'")
             print(f"Solver problem files: ('{stub}.nl',)")
         if solnfile is not None:
-            kept_files.write_solution(solution, solnfile)
-        results = classic_results.deliver(model, solution, suffixes or (), load_solutions)
+            kept_files.write_solution(outcome, solnfile)
+        results = classic_results.deliver(model, outcome, suffixes or (), load_solutions)
         if report_timing:
-            writing = solution.translation_seconds
-            loading = time.perf_counter() - request.started - solution.seconds
+            writing = outcome.result.phase_seconds["translation"]
+            loading = time.perf_counter() - request.started - outcome.result.seconds
             print(f"      {writing:6.2f} seconds required for presolve")
-            print(f"      {solution.seconds - writing:6.2f} seconds required for solver")
+            print(f"      {outcome.result.seconds - writing:6.2f} seconds required for solver")
             print(f"      {loading:6.2f} seconds required for postsolve")
         return results
 
-    def _settings(self, for_this_call: Mapping[str, Any], time_limit: float | None) -> Settings:
+    def _settings(self, for_this_call: Mapping[str, Any], time_limit: Any) -> Settings:
         options = {**self.options, **for_this_call}
         options.pop("solver", None)  # Pyomo's note of which executable to run
         settings = read_settings(options)
         if time_limit is not None:
-            if not time_limit >= 0:
-                raise SolverInputError(f"timelimit must be a number of seconds, not {time_limit}.")
-            limit = OPTIONS["max_wall_time"].convert(max(time_limit, SHORTEST_TIME_LIMIT))
+            if not (isinstance(time_limit, numbers.Real) and float(time_limit) >= 0):
+                raise SolverInputError(f"timelimit must be a number of seconds, not {quote(time_limit)}.")
+            limit = OPTIONS["max_wall_time"].convert(max(float(time_limit), SHORTEST_TIME_LIMIT))
             settings.given["max_wall_time"] = min(limit, settings.options.max_wall_time)
         return settings
+
+
+_KEYWORDS = {*inspect.getfullargspec(ClassicSolver.solve).kwonlyargs, *NLWriter.CONFIG}

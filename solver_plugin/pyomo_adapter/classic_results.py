@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo.core.base import Suffix, SymbolMap
+from pyomo.core.base import Model, Suffix, SymbolMap
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from solver_plugin.ampl.sol_file import SOLVE_CODES
-from solver_plugin.pyomo_adapter.solution import Solution
+from solver_plugin.pyomo_adapter.outcome import Outcome
 from solver_plugin.result import Status
 from solver_plugin.version import __version__
 
@@ -32,61 +32,65 @@ _ENDINGS = {
 _KEYS = {"dual": "Dual", "rc": "Rc", "ipopt_zL_out": "ipopt_zL_out", "ipopt_zU_out": "ipopt_zU_out"}
 
 
-def _summary(solution: Solution) -> SolverResults:
+def _summary(outcome: Outcome) -> SolverResults:
     results = SolverResults()
     solver, problem = results.solver.add(), results.problem.add()
-    solver.status, solver.termination_condition, _ = _ENDINGS[solution.status]
+    solver.status, solver.termination_condition, _ = _ENDINGS[outcome.result.status]
     solver.name = "ipfilter"
-    solver.message = f"ipfilter {__version__}, {solution.message}"
-    solver.id = SOLVE_CODES[solution.status]
+    solver.message = f"ipfilter {__version__}, {outcome.result.message}"
+    solver.id = SOLVE_CODES[outcome.result.status]
     solver.error_rc = 0
-    solver.time = solution.seconds
-    solver.iterations = solution.iterations
-    problem.number_of_variables = len(solution.variables)
-    problem.number_of_constraints = len(solution.constraints)
-    problem.number_of_objectives = len(solution.translation.objectives) if solution.translation else 0
+    solver.time = outcome.result.seconds
+    solver.iterations = outcome.result.iterations
+    problem.number_of_variables = len(outcome.variables)
+    problem.number_of_constraints = len(outcome.constraints)
+    problem.number_of_objectives = len(outcome.translation.objectives) if outcome.translation else 0
     return results
 
 
-def _add_point(results: SolverResults, solution: Solution, suffixes: Sequence[str]) -> SymbolMap:
+def _add_point(results: SolverResults, outcome: Outcome, suffixes: Sequence[str]) -> SymbolMap:
     symbols = SymbolMap()
-    symbols.addSymbols((variable, f"v{index}") for index, variable in enumerate(solution.variables))
-    symbols.addSymbols((row, f"c{index}") for index, row in enumerate(solution.constraints))
+    symbols.addSymbols((variable, f"v{index}") for index, variable in enumerate(outcome.variables))
+    symbols.addSymbols((row, f"c{index}") for index, row in enumerate(outcome.constraints))
     point = results.solution.add()
-    point.status = _ENDINGS[solution.status][2]
+    point.status = _ENDINGS[outcome.result.status][2]
     point.message = results.solver.message
     variables, constraints = point.variable, point.constraint
-    variables.update({f"v{index}": {"Value": x} for index, x in enumerate(solution.result.x.tolist())})
+    variables.update({f"v{index}": {"Value": x} for index, x in enumerate(outcome.result.x.tolist())})
     for name, key in _KEYS.items():
         if any(re.match(pattern, name) for pattern in suffixes):
             entries = constraints if name == "dual" else variables
-            for component, number in solution.suffix_values(name):
+            for component, number in outcome.suffix_values(name):
                 entries.setdefault(symbols.byObject[id(component)], {})[key] = number
     return symbols
 
 
-def deliver(model: Any, solution: Solution, suffixes: Sequence[str], load: bool) -> SolverResults:
+def deliver(model: Any, outcome: Outcome, suffixes: Sequence[str], load: bool) -> SolverResults:
     """The results. Their point is loaded into the model, or left in them for `solutions.load_from`."""
-    results = _summary(solution)
+    results = _summary(outcome)
     declared = model.component_objects(Suffix, active=True, descend_into=False)
     wanted = [*suffixes, *(re.escape(suffix.local_name) for suffix in declared if suffix.import_enabled())]
-    has_point = solution.translation is not None and _ENDINGS[solution.status][2] is not None
-    symbols = _add_point(results, solution, wanted) if has_point else None
+    has_point = outcome.translation is not None and _ENDINGS[outcome.result.status][2] is not None
+    symbols = _add_point(results, outcome, wanted) if has_point else None
     results._smap_id, results._smap = None, symbols
-    if load and solution.status == Status.FAILED:
-        raise ValueError(f"Cannot load a SolverResults object with bad status: error. {solution.message}")
+    if load and outcome.result.status == Status.FAILED:
+        raise ValueError(
+            f"Cannot load a SolverResults object with bad status: error. {outcome.result.message}"
+        )
     if isinstance(model, IBlock):
         if has_point:
             results.solution(0).symbol_map = symbols
             results.solution(0).default_variable_value = None
             if load:
                 model.load_solution(results.solution(0))
-    elif load and hasattr(model, "solutions"):
+    elif load and isinstance(model, Model):
         model.solutions.load_from(results)
         results.solution.clear()
     elif load and has_point:  # a block of a larger model
-        if not solution.status.solved:
-            logger.warning("Loading a point that is not optimal into %s. %s", model.name, solution.message)
-        solution.load()
+        if not outcome.result.status.solved:
+            logger.warning(
+                "Loading a point that is not optimal into %s. %s", model.name, outcome.result.message
+            )
+        outcome.load()
         results.solution.clear()
     return results

@@ -12,9 +12,13 @@ from pyomo.common.errors import InfeasibleConstraintException
 from solver_plugin.arrays import Vector
 from solver_plugin.front_end.log import open_log
 from solver_plugin.front_end.run import run
-from solver_plugin.options.settings import Settings, read_settings
-from solver_plugin.pyomo_adapter.solution import Positions, Solution, Values
+from solver_plugin.options.settings import Settings, as_mapping, read_settings
+from solver_plugin.pyomo_adapter.keywords import check_callback
+from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.refusals import describe_undiscretized
+from solver_plugin.pyomo_adapter.solution import Solution
 from solver_plugin.pyomo_adapter.translation import Translation, translate
+from solver_plugin.pyomo_adapter.values import Positions, Values
 from solver_plugin.result import Iteration, Result
 
 logger = logging.getLogger("pyomo.ipfilter")
@@ -31,6 +35,9 @@ class Request:
     writer_options: Mapping[str, Any] = field(default_factory=dict)
     keeps_files: bool = False
     started: float = field(default_factory=time.perf_counter)
+
+    def __post_init__(self) -> None:
+        check_callback(self.callback)
 
     def array_callback(self, translation: Translation) -> Callable[[Iteration, Vector], bool | None] | None:
         callback, positions = self.callback, Positions(translation.variables)
@@ -55,7 +62,7 @@ class Engine:
         """A copy of a solver, in this process or another, starts without a model or a factorization."""
         return type(self), ()
 
-    def solve(self, model: Any, request: Request) -> Solution:
+    def solve(self, model: Any, request: Request) -> Outcome:
         self.solution = None  # lets go of the last factorization before the next is made
         self._give_notice(request)
         try:
@@ -64,15 +71,21 @@ class Engine:
             message = f"Infeasible, and that is proved. The {error} Change the fixed value or the bounds."
             with open_log(request.settings, request.streams) as log:
                 log.finish(message, written=False)
-            self.solution = Solution.infeasible(message, time.perf_counter() - request.started)
+            seconds = time.perf_counter() - request.started
+            outcome = Outcome.infeasible(message, seconds)
         else:
             seconds = time.perf_counter() - request.started
-            self.solution = Solution(self._run(translation, request), translation, seconds)
-        return self.solution
+            outcome = Outcome(self._run(translation, request), translation)
+        outcome.result.phase_seconds["translation"] = seconds
+        self.solution = Solution(outcome)
+        return outcome
 
     def _translate(self, model: Any, request: Request) -> Translation:
         relax = request.settings.options.relax_integrality
-        return translate(model, relax_integrality=relax, writer_options=request.writer_options)
+        translation = translate(model, relax_integrality=relax, writer_options=request.writer_options)
+        if warning := describe_undiscretized(model):
+            logger.warning(warning)
+        return translation
 
     def _run(self, translation: Translation, request: Request) -> Result:
         return run(
@@ -106,8 +119,8 @@ def solve_model(
     With `load`, the last point goes into the model whatever the ending. `callback(iteration, values)` is
     called once an iteration, and stops the solve by returning False.
     """
-    request = Request(read_settings(options or {}), [sys.stdout] if tee else [], tee, callback)
-    solution = Engine().solve(model, request)
+    request = Request(read_settings(as_mapping(options)), [sys.stdout] if tee else [], tee, callback)
+    solution = Solution(Engine().solve(model, request))
     if load:
         solution.load()
     return solution

@@ -8,26 +8,26 @@ from typing import Any
 
 from solver_plugin.ampl.sol_file import format_solution
 from solver_plugin.front_end.files import write_whole
-from solver_plugin.pyomo_adapter.solution import Solution
+from solver_plugin.pyomo_adapter.outcome import Outcome
 
 
-def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
-    if solution.translation is not None:
-        write_whole(Path(path), format_solution(solution.translation.problem, solution.result))
+def write_solution(outcome: Outcome, path: str | os.PathLike[str]) -> None:
+    if outcome.translation is not None:
+        write_whole(Path(path), format_solution(outcome.translation.problem, outcome.result))
 
 
-def keep(solution: Solution, folder: str, log: str, writer_options: Mapping[str, Any]) -> str:
+def keep(outcome: Outcome, folder: str, log: str, writer_options: Mapping[str, Any]) -> str:
     """Write the log, the model and the solution under a new name, and return that name without an ending."""
     os.makedirs(folder, exist_ok=True)
     handle, path = tempfile.mkstemp(suffix=".log", prefix="ipfilter-", dir=folder)
     os.close(handle)
     stub = path.removesuffix(".log")
     write_whole(path, log)
-    translation = solution.translation
+    translation = outcome.translation
     if translation is None:
         return stub
     write_whole(stub + ".nl", translation.text)
-    write_solution(solution, stub + ".sol")
+    write_solution(outcome, stub + ".sol")
     if writer_options.get("symbolic_solver_labels"):
         rows = translation.constraints + translation.objectives
         for ending, components in ((".row", rows), (".col", translation.variables)):

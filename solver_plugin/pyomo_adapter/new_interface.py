@@ -18,9 +18,10 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver_plugin.options.settings import Settings, read_settings
 from solver_plugin.pyomo_adapter.common import SHORTEST_TIME_LIMIT, VERSION, EngineOwner
+from solver_plugin.pyomo_adapter.keywords import check_keywords
 
 if TYPE_CHECKING:
-    from solver_plugin.pyomo_adapter.solution import Solution
+    from solver_plugin.pyomo_adapter.outcome import Outcome
 
 
 class Config(SolverConfig):
@@ -73,28 +74,29 @@ class Solver(EngineOwner, SolverBase):
 
         began, started = datetime.datetime.now(datetime.UTC), time.perf_counter()
         check_is_model(model)
+        check_keywords(keywords, self.config, "solver_options")
         config = self.config(value=keywords, preserve_implicit=True)
         timer = config.timer = config.timer or HierarchicalTimer()
         StaleFlagManager.mark_all_as_stale()
         log = io.StringIO()
         with _timed(timer, "solve"):
-            solution = self._solve(model, config, log)
-        if config.raise_exception_on_nonoptimal_result and not solution.status.solved:
-            raise NoOptimalSolutionError(f"{NoOptimalSolutionError.default_message} {solution.message}")
+            outcome = self._solve(model, config, log)
+        if config.raise_exception_on_nonoptimal_result and not outcome.result.status.solved:
+            raise NoOptimalSolutionError(f"{NoOptimalSolutionError.default_message} {outcome.result.message}")
         if config.load_solutions:
-            if not solution.has_point:
-                raise NoSolutionError(f"{NoSolutionError.default_message} {solution.message}")
+            if not outcome.has_point:
+                raise NoSolutionError(f"{NoSolutionError.default_message} {outcome.result.message}")
             with _timed(timer, "load"):
-                solution.load()
-        results = describe(model, solution)
+                outcome.load()
+        results = describe(model, outcome)
         results.solver_name, results.solver_version = self.name, VERSION
         results.solver_config, results.solver_log = config, log.getvalue()
         results.timing_info.start_timestamp, results.timing_info.timer = began, timer
-        results.timing_info.write_time = solution.translation_seconds
+        results.timing_info.write_time = outcome.result.phase_seconds["translation"]
         results.timing_info.wall_time = time.perf_counter() - started
         return results
 
-    def _solve(self, model: Any, config: Config, log: io.StringIO) -> "Solution":
+    def _solve(self, model: Any, config: Config, log: io.StringIO) -> "Outcome":
         from solver_plugin.pyomo_adapter import kept_files
         from solver_plugin.pyomo_adapter.engine import Request
 
@@ -105,7 +107,7 @@ class Solver(EngineOwner, SolverBase):
         keeps_files = config.working_dir is not None
         settings, streams = _settings(model, config), [log, *config.tee]
         request = Request(settings, streams, bool(config.tee), config.callback, writer_options, keeps_files)
-        solution = self._engine.solve(model, request)
+        outcome = self._engine.solve(model, request)
         if keeps_files:
-            kept_files.keep(solution, config.working_dir, log.getvalue(), writer_options)
-        return solution
+            kept_files.keep(outcome, config.working_dir, log.getvalue(), writer_options)
+        return outcome

@@ -86,7 +86,7 @@ def translate(
         written = _WRITER.write(model, stream, **{**(writer_options or {}), **WRITER_SETTINGS})
     except InfeasibleConstraintException:
         raise
-    except (ValueError, ArithmeticError, PyomoException) as error:
+    except (ValueError, TypeError, ArithmeticError, PyomoException) as error:
         refusals.explain_unwritable(model)
         raise SolverInputError(f"Pyomo cannot write model {model.name}: {error}") from error
     text = stream.getvalue()

@@ -17,8 +17,8 @@ from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.local_model import as_matrix, as_symmetric
 from solver_plugin.postoptimal.sensitivity import Partials
 from solver_plugin.pyomo_adapter.readers import Readers
-from solver_plugin.pyomo_adapter.solution import Positions
 from solver_plugin.pyomo_adapter.translation import Translation, translate
+from solver_plugin.pyomo_adapter.values import Positions
 from solver_plugin.result import Result
 
 

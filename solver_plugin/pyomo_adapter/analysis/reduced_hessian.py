@@ -8,7 +8,8 @@ import pandas
 from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.reduced_hessian import inverse_reduced_hessian
 from solver_plugin.pyomo_adapter.analysis.common import linearize, members
-from solver_plugin.pyomo_adapter.solution import Positions, Solution
+from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.values import Positions
 
 
 class ReducedHessian(NamedTuple):
@@ -16,9 +17,9 @@ class ReducedHessian(NamedTuple):
     inverse: pandas.DataFrame
 
 
-def reduced_hessian(solution: Solution, variables: Any) -> ReducedHessian:
-    _, local = linearize(solution)
-    chosen, columns = members(variables), Positions(solution.variables).by_id
+def reduced_hessian(outcome: Outcome, variables: Any) -> ReducedHessian:
+    _, local = linearize(outcome)
+    chosen, columns = members(variables), Positions(outcome.variables).by_id
     for variable in chosen:
         if id(variable) not in columns:
             raise SolverInputError(f"{variable} is not one of the solve's variables: it is fixed or unused.")

@@ -12,7 +12,8 @@ from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.sensitivity import crossed, differentiate, lasting_range
 from solver_plugin.pyomo_adapter.analysis.common import linearize, members
 from solver_plugin.pyomo_adapter.analysis.partials import check_unchanged, partial_derivatives
-from solver_plugin.pyomo_adapter.solution import Positions, Solution, Values
+from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.values import Positions, Values
 
 
 class ActiveSetWarning(UserWarning):
@@ -32,21 +33,21 @@ def _check_parameter(parameter: Any) -> None:
 class Sensitivity:
     """Each table has a column for each parameter. `doubts` says which columns do not hold, and why."""
 
-    def __init__(self, solution: Solution, parameters: Any) -> None:
+    def __init__(self, outcome: Outcome, parameters: Any) -> None:
         self.parameters = members(parameters)
         for parameter in self.parameters:
             _check_parameter(parameter)
-        self._translation, self._local = linearize(solution)
-        check_unchanged(self._translation, solution.result)
+        self._translation, self._local = linearize(outcome)
+        check_unchanged(self._translation, outcome.result)
         self._values = np.array([value(parameter) for parameter in self.parameters], dtype=float)
-        partials = partial_derivatives(self._translation, solution.result, self.parameters)
+        partials = partial_derivatives(self._translation, outcome.result, self.parameters)
         self._derivatives = [
             differentiate(self._local, each, number)
             for each, number in zip(partials, self._values, strict=True)
         ]
         self._names = [parameter.name for parameter in self.parameters]
         self._positions = [
-            Positions(each) for each in (self.parameters, solution.variables, solution.constraints)
+            Positions(each) for each in (self.parameters, outcome.variables, outcome.constraints)
         ]
         self.doubts = {
             name: each.doubt for name, each in zip(self._names, self._derivatives, strict=True) if each.doubt

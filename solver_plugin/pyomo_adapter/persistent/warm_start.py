@@ -11,8 +11,8 @@ from solver_plugin.front_end.suffixes import Kind, SuffixSource
 from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter.persistent import warm_options
 from solver_plugin.pyomo_adapter.persistent.trail import Trail
-from solver_plugin.pyomo_adapter.solution import Positions
 from solver_plugin.pyomo_adapter.translation import Translation
+from solver_plugin.pyomo_adapter.values import Positions
 from solver_plugin.result import Multipliers, Result
 
 

@@ -11,8 +11,8 @@ from solver_plugin.options.declarations import Options
 from solver_plugin.pyomo_adapter.persistent.patched import DoesNotFit, PatchedProblem
 from solver_plugin.pyomo_adapter.persistent.snapshot import Snapshot
 from solver_plugin.pyomo_adapter.refusals import check_continuous
-from solver_plugin.pyomo_adapter.solution import Positions
 from solver_plugin.pyomo_adapter.translation import Translation, translate
+from solver_plugin.pyomo_adapter.values import Positions
 
 # A replaced row is evaluated twice, so past this share of the rows it pays to write everything.
 _LARGEST_SHARE = 0.5

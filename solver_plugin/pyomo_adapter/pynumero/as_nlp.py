@@ -8,6 +8,7 @@ from pyomo.contrib.pynumero import asl
 from pyomo.contrib.pynumero.interfaces.ampl_nlp import AmplNLP, AslNLP
 from pyomo.contrib.pynumero.interfaces.pyomo_nlp import PyomoNLP
 
+from solver_plugin.errors import SolverInputError
 from solver_plugin.pyomo_adapter.pynumero.asl_stand_in import AslStandIn
 from solver_plugin.pyomo_adapter.refusals import check_is_model
 
@@ -17,6 +18,10 @@ _SWAPPING = threading.Lock()
 def _build(model: Any) -> AslNLP:
     if isinstance(model, str | os.PathLike):
         path = os.fspath(model)
+        if not os.path.isfile(path):
+            raise SolverInputError(
+                f"There is no file {path}. Give a Pyomo model, or the path of an .nl file."
+            )
         named = all(os.path.isfile(os.path.splitext(path)[0] + ending) for ending in (".row", ".col"))
         return AmplNLP(path) if named else AslNLP(path)
     check_is_model(model)

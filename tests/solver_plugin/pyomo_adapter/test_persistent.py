@@ -95,7 +95,7 @@ def test_an_edit_is_noticed_and_small_ones_keep_the_structure(edit):
     EDITS[edit](m)
     after = check(solver, m)
     assert after.objective != pytest.approx(before.objective, abs=1e-3)
-    assert (after.variables is before.variables) == (edit in UPDATES)
+    assert (after._outcome.variables is before._outcome.variables) == (edit in UPDATES)
 
 
 @pytest.mark.parametrize("seed", range(4))
