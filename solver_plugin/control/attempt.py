@@ -17,10 +17,11 @@ from solver_plugin.ipm.iterate import Iterate, Point, Step, point_at
 from solver_plugin.ipm.limited_memory import LimitedMemorySystem
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.loop import Ending, Outcome, interior_point
+from solver_plugin.ipm.multipliers import with_least_squares_multipliers
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.restoration import Restoration
-from solver_plugin.ipm.start import constant_bound_multipliers, pushed_inside, with_least_squares_multipliers
+from solver_plugin.ipm.start import constant_bound_multipliers, first_bound_multipliers, pushed_inside
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers
@@ -67,7 +68,7 @@ class Attempt:
             self.form.find_nonlinear_variables(x, nearby)
         self.newton = self._newton_system(self.form)
         self.witness: Iterate | None = None
-        self._method = ""
+        self._method, self._mind_feasibility = "", False
 
     def run(self, multipliers: Multipliers | None, patience: float, mind_feasibility: bool) -> Outcome:
         """`patience` is the number of steps without progress after which the attempt gives up."""
@@ -99,7 +100,7 @@ class Attempt:
         if options.bound_mult_init_method == "mu-based":
             z = options.mu_init / point.gaps
         else:
-            z = constant_bound_multipliers(point, options.bound_mult_init_val)
+            z = first_bound_multipliers(point, options.bound_mult_init_val)
         start = Iterate(form, point, np.zeros_like(point.constraints), z)
         return with_least_squares_multipliers(start, self.newton) if start.defined() else start
 

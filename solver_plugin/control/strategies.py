@@ -12,7 +12,7 @@ class Strategy(NamedTuple):
     radius: float = 0.0  # of a scattered start, relative to each variable's size
     feasibility_first: bool = False
     least_squares: bool = False  # restoration minimizes the 2-norm, whose local minima are other ones
-    cautious: bool = False  # the violation may never exceed its first value, or 1
+    cautious: bool = False  # the filter's ceiling on the violation is its first value, or 1
     scaled: bool = True
 
 

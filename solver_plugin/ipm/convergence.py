@@ -1,4 +1,4 @@
-"""When a run has converged, diverged or stalled.
+"""When a run has converged, or should end without.
 
 The published test (equations 5 and 6) sees the scaled problem only. Scales are fixed at the start, so after
 a steep start it passes points where the model's own gradient is still large. Here the unscaled conditions
@@ -12,6 +12,7 @@ import numpy as np
 from solver_plugin.ipm.iterate import Iterate, Step
 from solver_plugin.ipm.loop import Ending, Outcome
 from solver_plugin.ipm.newton import NewtonSystem
+from solver_plugin.ipm.progress import DivergenceWatch, StallWatch
 from solver_plugin.ipm.protocol import Units
 from solver_plugin.ipm.residual_kernels import ROUND_OFF, add_symmetric_product, beyond_round_off, norms
 from solver_plugin.options.declarations import Options
@@ -22,13 +23,6 @@ UNSCALED_ALLOWANCE = 100.0
 EXCUSABLE = 1e-4
 # The first-order gain from doubling one variable, of the objective. The slope of -log(x) fades, but not this.
 NEGLIGIBLE_ELASTICITY = 1e-3
-DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
-TINY_STEPS = 10
-# Beyond this size, and this many times that of the start, round-off hides violations of 1e-3.
-FAR, FAR_FROM_START = 1e12, 1e4
-RUNNING = 1.2  # the growth in a step
-MARKED_GAIN = 1e-4  # of the objective
-ROUGHLY_FEASIBLE = 1e-4
 
 
 class Convergence:
@@ -40,12 +34,11 @@ class Convergence:
         """With `mind_feasibility`, a run that gets far out before it has been feasible ends there."""
         self.acceptable: Iterate | None = None  # the best one so far
         self.witness: Iterate | None = None  # a feasible iterate, near enough for that to be no round-off
-        self._newton, self._units, self._options, self._patience = newton, units, options, patience
-        self._acceptable_error = math.inf
+        self._newton, self._units, self._options = newton, units, options
         self._mind_feasibility = mind_feasibility
-        self._acceptable_steps = self._diverging_steps = self._tiny_steps = self._idle_steps = 0
-        self._first_violation = self._horizon = self._size = self._dual_error = self._objective = 0.0
-        self._least_error = self._least_violation = self._least_objective = math.inf
+        self._divergence = DivergenceWatch(options.diverging_iterates_tol)
+        self._stall = StallWatch(patience, options.acceptable_tol)
+        self._acceptable_steps, self._acceptable_error, self._objective = 0, math.inf, 0.0
 
     def mu_floor(self) -> float:
         """Low enough that a solution of the barrier problem passes the test, as a rule (equation 7)."""
@@ -59,8 +52,7 @@ class Convergence:
         )
         feasible = nearly_feasible and self._feasible(iterate, options.tol, options.constr_viol_tol)
         size = norms(iterate.point.x / self._units.variables)[1]
-        self._horizon = self._horizon or max(FAR, FAR_FROM_START * size)
-        if nearly_feasible and size < self._horizon:
+        if self._divergence.is_near(size) and nearly_feasible:
             self.witness = iterate
         if feasible and not iterate.gradient.any() and not options.mu_target:
             # Nothing pulls on this point, so zero multipliers are exact, even where no others exist.
@@ -71,9 +63,12 @@ class Convergence:
             return Outcome(Ending.OPTIMAL, iterate)
         if self._long_acceptable(iterate, loose) and self.acceptable:
             return Outcome(Ending.ACCEPTABLE, self.acceptable)
-        if self._diverging(iterate, size):
+        objective = iterate.point.objective / self._units.objective
+        if self._divergence.diverging(
+            iterate, size, objective, self._mind_feasibility and self.witness is None
+        ):
             return Outcome(Ending.DIVERGING, iterate)
-        return Outcome(Ending.STALLED, iterate) if self._stalled(step) else None
+        return Outcome(Ending.STALLED, iterate) if self._stall.stalled(step) else None
 
     def _feasible(self, iterate: Iterate, tolerance: float, absolute: float) -> bool:
         if iterate.primal_error > tolerance:
@@ -137,36 +132,3 @@ class Convergence:
         if error < self._acceptable_error:
             self.acceptable, self._acceptable_error = iterate, error
         return 0 < self._options.acceptable_iter <= self._acceptable_steps
-
-    def _diverging(self, iterate: Iterate, size: float) -> bool:
-        limit = self._options.diverging_iterates_tol
-        running = size > max(self._horizon, RUNNING * self._size)
-        astray = running and self.witness is None and self._mind_feasibility
-        plunging = iterate.point.objective / self._units.objective < -(limit**2)
-        growing = (
-            size >= self._size
-            and (size > limit or plunging or astray)
-            and iterate.dual_error > 0.1 * self._dual_error
-        )
-        self._size, self._dual_error = size, iterate.dual_error
-        self._diverging_steps = self._diverging_steps + 1 if growing else 0
-        return self._diverging_steps >= DIVERGING_STEPS or size > limit**2
-
-    def _stalled(self, step: Step) -> bool:
-        """Whether many steps have brought no marked gain in the error, the violation or the objective."""
-        iterate, point = step.iterate, step.iterate.point
-        self._tiny_steps = self._tiny_steps + 1 if step.kind == "t" else 0
-        self._idle_steps += 1
-        if step.kind == " ":
-            self._first_violation = 0.01 * point.violation
-        if iterate.error() < 0.5 * self._least_error:
-            self._least_error, self._idle_steps = iterate.error(), 0
-        if (
-            point.violation < 0.5 * self._least_violation
-            and iterate.primal_error > self._options.acceptable_tol
-        ):
-            self._least_violation, self._idle_steps = point.violation, 0
-        level = iterate.primal_error <= ROUGHLY_FEASIBLE or point.violation <= self._first_violation
-        if level and point.objective + MARKED_GAIN * abs(point.objective) < self._least_objective:
-            self._least_objective, self._idle_steps = point.objective, 0
-        return self._tiny_steps >= TINY_STEPS or self._idle_steps >= self._patience

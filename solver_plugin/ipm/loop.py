@@ -7,6 +7,7 @@ from typing import NamedTuple
 from solver_plugin.ipm.barrier import MonotoneBarrier
 from solver_plugin.ipm.iterate import Iterate, Step, point_at
 from solver_plugin.ipm.line_search import LineSearch
+from solver_plugin.ipm.multipliers import MultiplierGuard
 from solver_plugin.ipm.newton import FIRST_SHIFT, NewtonSystem
 
 # At a feasible point, where restoration has nothing to mend, the shift is raised by this factor this often.
@@ -46,10 +47,10 @@ def interior_point(
     review: Review,
     restore: Restore,
 ) -> Outcome:
-    problem, step = newton.problem, Step(start)
+    problem, step, guard = newton.problem, Step(start), MultiplierGuard()
     while (outcome := review(step, barrier.mu, newton.modification)) is None:
         barrier.update(step)
-        iterate = step.iterate
+        iterate = guard.tamed(step.iterate, newton)
         if problem.follow_barrier(barrier.mu):
             point = point_at(problem, iterate.point.x, iterate.point.gaps)
             iterate = Iterate(problem, point, iterate.y, iterate.z)

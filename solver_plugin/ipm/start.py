@@ -3,11 +3,10 @@
 import numpy as np
 
 from solver_plugin.arrays import Vector
-from solver_plugin.ipm.iterate import Iterate, Point
-from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.linalg.protocol import Inertia
+from solver_plugin.ipm.iterate import Point
 
-LARGEST_FIRST_MULTIPLIER = 1e3  # lambda_max
+# By measurement. A bound that is far away would otherwise dominate the mean complementarity, and so mu.
+FAR_BOUND = 100.0
 
 
 def pushed_inside(x: Vector, lower: Vector, upper: Vector, push: float, fraction: float) -> Vector:
@@ -25,15 +24,6 @@ def constant_bound_multipliers(point: Point, value: float) -> Vector:
     return np.where(point.gaps < np.inf, value, 0.0)
 
 
-def with_least_squares_multipliers(iterate: Iterate, newton: NewtonSystem) -> Iterate:
-    """Equation 36. The multipliers stay as they are if the estimate is large or the rows are dependent."""
-    count, solver = iterate.point.x.size, newton.solver
-    if not iterate.y.size:
-        return iterate
-    solver.set_matrix(np.zeros_like(newton.hessian), iterate.jacobian, np.ones(count))
-    if solver.factorize(0.0, 0.0) is not Inertia.CORRECT:
-        return iterate
-    y = iterate.y + solver.solve(np.concatenate([-iterate.stationarity, np.zeros_like(iterate.y)]))[count:]
-    if not np.abs(y).max() <= LARGEST_FIRST_MULTIPLIER:
-        return iterate
-    return iterate.with_multipliers(newton.problem, y, iterate.z)
+def first_bound_multipliers(point: Point, value: float) -> Vector:
+    """The value, or less for a bound that is far away."""
+    return value * np.minimum(1.0, FAR_BOUND / point.gaps)

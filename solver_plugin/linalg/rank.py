@@ -40,16 +40,16 @@ class _Columns(NamedTuple):
     updated: Indices  # the last update that met the column
 
 
-def dependent_rows(jacobian_pattern: Pattern, values: Vector, *, exhaustive: bool = False) -> Indices:
+def dependent_rows(jacobian_pattern: Pattern, values: Vector) -> Indices:
     """The rows to leave out, ascending, so that the others have full rank and the same span.
 
-    Unless it is `exhaustive`, the search stops where fill would make it cost more than a few Newton
-    steps, as on large meshes. The rows returned are then still dependent, but there may be more.
+    The search stops where fill would make it cost more than a few Newton steps, as on large meshes.
+    The rows returned are then still dependent, but there may be more.
     """
     m, n = jacobian_pattern.row_count, jacobian_pattern.column_count
     if m == 0 or not np.isfinite(values).all():
         return np.empty(0, dtype=np.int64)
-    budget = np.iinfo(np.int64).max if exhaustive else _FREE_WORK + _WORK_PER_ENTRY * values.size
+    budget = _FREE_WORK + _WORK_PER_ENTRY * values.size
     room = 16 * (values.size + n)
     while True:
         by_row, by_column = np.zeros((3, m), dtype=np.int64), np.full((6, n), -1)

@@ -63,7 +63,7 @@ class Options:
     bound_relax_factor: float = _option(
         1e-8, "How far the limits of inequalities are widened. Bounds on variables never are.", lower=0.0
     )
-    bound_mult_init_val: float = _positive(1.0, "First bound multipliers, when they are constant.")
+    bound_mult_init_val: float = _positive(1.0, "Constant first bound multipliers; less for a far bound.")
     bound_mult_init_method: str = _option(
         "constant",
         "First bound multipliers: a constant, or mu_init / slack.",

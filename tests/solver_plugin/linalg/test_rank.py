@@ -7,11 +7,11 @@ from solver_plugin.arrays import Pattern
 from solver_plugin.linalg.rank import dependent_rows
 
 
-def find(matrix, **options):
+def find(matrix):
     matrix = sparse.csr_array(matrix, dtype=float)
     matrix.sort_indices()
     pattern = Pattern(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.shape[1])
-    return dependent_rows(pattern, matrix.data, **options).tolist()
+    return dependent_rows(pattern, matrix.data).tolist()
 
 
 @pytest.mark.parametrize("decades", [0, 6])
@@ -55,7 +55,6 @@ def test_a_long_ill_conditioned_chain_is_independent():
     assert find(sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(20000, 20000))) == []
 
 
-def test_an_exhaustive_search_finishes_a_mesh_that_fills_in():
-    laplacian = nx.laplacian_matrix(nx.grid_graph([13, 13, 13]))
-    assert find(laplacian) == []
-    assert len(find(laplacian, exhaustive=True)) == 1
+def test_the_search_gives_up_on_a_mesh_that_fills_in_and_accuses_no_row():
+    assert len(find(nx.laplacian_matrix(nx.grid_graph([4, 4, 4])))) == 1
+    assert find(nx.laplacian_matrix(nx.grid_graph([13, 13, 13]))) == []

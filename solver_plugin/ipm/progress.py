@@ -1,0 +1,66 @@
+"""Whether a run is getting nowhere: running away, or stalled."""
+
+import math
+
+from solver_plugin.ipm.iterate import Iterate, Step
+
+DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
+RUNNING = 1.2  # the growth in a step
+# Beyond this size, and this many times that of the start, round-off hides violations of 1e-3.
+FAR, FAR_FROM_START = 1e12, 1e4
+TINY_STEPS = 10
+MARKED_GAIN = 1e-4  # of the objective
+# The objective counts as progress below this violation, or this share of the first one.
+ROUGHLY_FEASIBLE, SHARE_OF_FIRST_VIOLATION = 1e-4, 0.01
+
+
+class DivergenceWatch:
+    """Sizes are those of the largest variable, and like the objective are in the model's own units."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit, self._steps = limit, 0
+        self._horizon = self._size = self._dual_error = 0.0
+
+    def is_near(self, size: float) -> bool:
+        """The first size that is asked about sets the horizon."""
+        self._horizon = self._horizon or max(FAR, FAR_FROM_START * size)
+        return size < self._horizon
+
+    def diverging(self, iterate: Iterate, size: float, objective: float, must_stay_near: bool) -> bool:
+        astray = must_stay_near and size > max(self._horizon, RUNNING * self._size)
+        growing = (
+            size >= self._size
+            and (size > self._limit or objective < -(self._limit**2) or astray)
+            and iterate.dual_error > 0.1 * self._dual_error
+        )
+        self._size, self._dual_error = size, iterate.dual_error
+        self._steps = self._steps + 1 if growing else 0
+        return self._steps >= DIVERGING_STEPS or size > self._limit**2
+
+
+class StallWatch:
+    """Counts the steps that bring no marked gain in the error, the violation or the objective."""
+
+    def __init__(self, patience: float, negligible_violation: float) -> None:
+        self._patience, self._negligible_violation = patience, negligible_violation
+        self._tiny_steps = self._idle_steps = 0
+        self._small_violation = 0.0
+        self._least_error = self._least_violation = self._least_objective = math.inf
+
+    def stalled(self, step: Step) -> bool:
+        iterate, point = step.iterate, step.iterate.point
+        self._tiny_steps = self._tiny_steps + 1 if step.kind == "t" else 0
+        self._idle_steps += 1
+        if step.kind == " ":
+            self._small_violation = SHARE_OF_FIRST_VIOLATION * point.violation
+        if iterate.error() < 0.5 * self._least_error:
+            self._least_error, self._idle_steps = iterate.error(), 0
+        if (
+            point.violation < 0.5 * self._least_violation
+            and iterate.primal_error > self._negligible_violation
+        ):
+            self._least_violation, self._idle_steps = point.violation, 0
+        level = iterate.primal_error <= ROUGHLY_FEASIBLE or point.violation <= self._small_violation
+        if level and point.objective + MARKED_GAIN * abs(point.objective) < self._least_objective:
+            self._least_objective, self._idle_steps = point.objective, 0
+        return self._tiny_steps >= TINY_STEPS or self._idle_steps >= self._patience
