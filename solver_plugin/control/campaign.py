@@ -9,7 +9,13 @@ from solver_plugin.arrays import Mask, Vector
 from solver_plugin.control.attempt import SOLVED, Attempt, Setting, pushes
 from solver_plugin.control.redundancy import dependent_equations, row_misses
 from solver_plugin.control.starting_point import defined_point, nearby_point, off_flat_spots, scattered
-from solver_plugin.control.strategies import FEASIBILITY_FIRST, Strategy, strategies
+from solver_plugin.control.strategies import (
+    FEASIBILITY_FIRST,
+    SECOND_OPINIONS,
+    SMALL_MODEL,
+    Strategy,
+    strategies,
+)
 from solver_plugin.control.supervisor import Stop
 from solver_plugin.diagnosis.infeasibility import Conflict, find_conflict
 from solver_plugin.diagnosis.runaway import confirm_runaway
@@ -71,7 +77,8 @@ class Campaign:
         self.start = off_flat_spots(self.whole, start, self._nearby)
         self._set_dependent_rows_aside()
         try:
-            return self._follow(strategies(self._setting.options))
+            finding = self._follow(strategies(self._setting.options))
+            return self._follow(list(SECOND_OPINIONS)) if self._wants_second_opinion(finding) else finding
         except Stop as stop:
             if stop.status is not Status.INTERRUPTED and self._infeasible():
                 return self._most_telling()  # the limit only cut short the search for a second opinion
@@ -90,6 +97,10 @@ class Campaign:
             if finding.ending is Ending.DIVERGING:
                 plan.sort(key=lambda strategy: strategy is not FEASIBILITY_FIRST)
         return self._most_telling()
+
+    def _wants_second_opinion(self, finding: Finding) -> bool:
+        only_local = finding.status is Status.INFEASIBLE and not finding.conclusive
+        return only_local and self._setting.options.fallback_strategies and self.start.size <= SMALL_MODEL
 
     def _try(self, strategy: Strategy, more_to_come: bool) -> Finding:
         start = self._start_for(strategy)

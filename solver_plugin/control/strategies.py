@@ -19,6 +19,13 @@ class Strategy(NamedTuple):
 FEASIBILITY_FIRST = Strategy(
     "a feasible point first, then staying near feasibility", False, feasibility_first=True, cautious=True
 )
+# A small model costs little to start again, and a false verdict of infeasibility costs its user much.
+SMALL_MODEL = 50  # variables
+SECOND_OPINIONS = [
+    Strategy("another start", adaptive, "scattered", radius, least_squares=not adaptive)
+    for radius in (10.0, 10.0, 100.0, 100.0)
+    for adaptive in (False, True)
+]
 
 
 def strategies(options: Options) -> list[Strategy]:

@@ -16,6 +16,7 @@ from solver_plugin.linalg.protocol import Inertia, new_timings
 from solver_plugin.linalg.refinement import KktMatrix
 
 _THRESHOLDS = (1e-8, 1e-6, 1e-4, 1e-2, 0.1, 0.4)  # the first is Ipopt's ma27_pivtol; 0.5 is the limit
+_LAST_THRESHOLD = 1e-14  # under any dual shift, so that the shifted rows are no longer delayed
 _STRICTEST_RECHECK = _THRESHOLDS.index(1e-4)  # 0.01 can cost hundreds of times the work in delays
 _CHEAP_FLOPS = 2e8  # a dearer verdict is not checked again once the problem has proved degenerate
 _ZERO = 2e-14  # a pivot this small, against the terms that cancelled in it, has two digits at best
@@ -53,6 +54,7 @@ class LdlSolver:
 
     def reset(self) -> None:
         self._level, self._highest_level, self._is_degenerate = 0, len(_THRESHOLDS) - 1, False
+        self._swells_when_shifted = False
         self.residual = self.flops = 0.0
         self.seconds = new_timings()
 
@@ -80,18 +82,21 @@ class LdlSolver:
 
     def _factorize_bearably(self, tolerance: float) -> Inertia:
         """Give up each threshold whose delays swell a front. At the lowest, a dual shift is the remedy."""
-        while True:
+        is_shifted = self._matrix.dual_shift > 0
+        while self._level or not (is_shifted and self._swells_when_shifted):
             try:
-                return self._factorize(
-                    self._level, tolerance, not self._level and self._matrix.dual_shift > 0
-                )
+                return self._factorize(_THRESHOLDS[self._level], tolerance)
             except Swollen:
-                if not self._level:
+                if self._level:
+                    self._level = self._highest_level = self._level - 1
+                elif is_shifted:
+                    self._swells_when_shifted = True
+                else:
                     return Inertia.SINGULAR
-                self._level = self._highest_level = self._level - 1
+        return self._factorize(_LAST_THRESHOLD, tolerance, insist=True)
 
-    def _factorize(self, level: int, tolerance: float, insist: bool = False) -> Inertia:
-        inertia = self._factorization.factorize(self._scaled, _THRESHOLDS[level], tolerance, insist)
+    def _factorize(self, threshold: float, tolerance: float, insist: bool = False) -> Inertia:
+        inertia = self._factorization.factorize(self._scaled, threshold, tolerance, insist)
         self.flops += self._factorization.flops
         return inertia
 
@@ -104,7 +109,7 @@ class LdlSolver:
         level = self._level
         while (level := self._stricter(level)) <= min(_STRICTEST_RECHECK, self._highest_level):
             try:
-                inertia = self._factorize(level, tolerance)
+                inertia = self._factorize(_THRESHOLDS[level], tolerance)
             except Swollen:
                 self._highest_level = level - 1
                 break
