@@ -14,6 +14,8 @@ SUPERLINEAR_DECREASE = 1.5  # theta_mu
 LEAST_FRACTION = 0.99  # tau_min
 GREATEST_FRACTION = 1 - 1e-12  # a gap keeps four of its digits
 LEAST_MU = 1e-40
+# By measurement: a barrier problem that takes more steps than this is left at its next nearly feasible point.
+LINGERING_STEPS = 50
 
 # Nocedal, Wächter and Waltz (SIAM J. Optim. 19, 2009), with the values that Ipopt uses.
 RESTART_FACTOR = 0.8  # of the mean complementarity, on falling back to the monotone rule
@@ -43,16 +45,20 @@ class MonotoneBarrier:
         self.mu = mu
         self.floor = min(floor, mu)
         self._least = least
+        self._steps = 0  # on this barrier problem
         self._nonconvex = False  # whether this barrier problem has shown negative curvature
 
     def update(self, step: Step) -> None:
         stuck = step.kind == "t"
         self._lower_floor(step.iterate, stuck)
+        self._steps += 1
+        stuck |= self._steps > LINGERING_STEPS and step.iterate.primal_error <= self.mu
         while self.mu > self.floor and (stuck or self._solved(step.iterate)):
             lower = LINEAR_DECREASE * self.mu
             if not self._nonconvex:
                 lower = min(lower, self.mu**SUPERLINEAR_DECREASE)
             self.mu, stuck, self._nonconvex = max(self.floor, lower), False, False
+            self._steps = 0
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
         return newton.direction(iterate, self.mu, boundary_fraction(self.mu))
@@ -118,7 +124,7 @@ class AdaptiveBarrier(MonotoneBarrier):
     def retreat(self, iterate: Iterate) -> bool:
         if not self.free:
             return False
-        self.free = False
+        self.free, self._steps = False, 0
         self.mu = max(self.floor, min(RESTART_FACTOR * iterate.mean_product, self._ceiling))
         return True
 

@@ -168,3 +168,25 @@ def test_a_solution_far_from_the_start_is_not_taken_for_a_runaway(small_model, d
     )
     assert solve_model(model).status == "optimal"
     assert model.flow.value == pytest.approx(duty / 4200 / 50, rel=1e-3)
+
+
+def test_a_feasible_system_with_a_tempting_local_infeasibility_is_solved(small_model):
+    """GLOBALLib's st_e02, and its published solution."""
+    model = small_model(
+        {"x": (None, 0, 9.422), "y": (None, 0, 5.9023), "z": (None, 0, 267.417085245)},
+        lambda m: m.z,
+        first=lambda m: 30 * m.x - 6 * m.x**2 - m.z == -250,
+        second=lambda m: 20 * m.y - 12 * m.y**2 - m.z == -300,
+        both=lambda m: 0.5 * (m.x + m.y) ** 2 - m.z == -150,
+    )
+    solution = solve_model(model)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(201.159, abs=1e-3))
+
+
+@pytest.mark.parametrize(("fallback", "starts"), [("yes", 8), ("no", 0)])
+def test_a_small_model_gets_more_starts_before_it_is_called_infeasible(small_model, capsys, fallback, starts):
+    model = small_model(
+        {"x": (1, None, None), "y": FREE}, lambda m: m.x, row=lambda m: m.x**2 - m.x * m.y + m.y**2 == -1
+    )
+    assert solve_model(model, {"fallback_strategies": fallback}, tee=True).status == "infeasible"
+    assert capsys.readouterr().out.count("Trying another start") == starts

@@ -78,7 +78,7 @@ def test_negative_curvature_is_shifted_away(small_model, as_problem):
     assert np.cos(result.x[0]) < 0
 
 
-@pytest.mark.parametrize("start", [-4.0, -9.0])
+@pytest.mark.parametrize("start", [-2.0, -4.0, -20.0])
 def test_restoration_gets_past_bounds_that_jam_the_newton_steps(small_model, as_problem, start):
     """A variant of the example of Wächter and Biegler (Math. Program. 88, 2000)."""
     model = small_model(
