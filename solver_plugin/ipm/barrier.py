@@ -14,8 +14,8 @@ SUPERLINEAR_DECREASE = 1.5  # theta_mu
 LEAST_FRACTION = 0.99  # tau_min
 GREATEST_FRACTION = 1 - 1e-12  # a gap keeps four of its digits
 LEAST_MU = 1e-40
-# By measurement: a barrier problem that takes more steps than this is left at its next nearly feasible point.
-LINGERING_STEPS = 50
+# By measurement: a barrier problem that takes more long steps than this is left at its next nearly feasible point.
+LINGERING_STEPS = 30
 
 # Nocedal, Wächter and Waltz (SIAM J. Optim. 19, 2009), with the values that Ipopt uses.
 RESTART_FACTOR = 0.8  # of the mean complementarity, on falling back to the monotone rule
@@ -45,13 +45,14 @@ class MonotoneBarrier:
         self.mu = mu
         self.floor = min(floor, mu)
         self._least = least
-        self._steps = 0  # on this barrier problem
+        self._steps = 0  # the long ones on this barrier problem
         self._nonconvex = False  # whether this barrier problem has shown negative curvature
 
     def update(self, step: Step) -> None:
         stuck = step.kind == "t"
         self._lower_floor(step.iterate, stuck)
-        self._steps += 1
+        if step.primal_size >= SHORT_STEP:  # short steps want a higher mu, not a lower one
+            self._steps += 1
         stuck |= self._steps > LINGERING_STEPS and step.iterate.primal_error <= self.mu
         while self.mu > self.floor and (stuck or self._solved(step.iterate)):
             lower = LINEAR_DECREASE * self.mu

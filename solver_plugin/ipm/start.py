@@ -6,7 +6,7 @@ from solver_plugin.arrays import Vector
 from solver_plugin.ipm.iterate import Point
 
 # By measurement. A bound that is far away would otherwise dominate the mean complementarity, and so mu.
-FAR_BOUND = 100.0
+FAR_BOUND = 1e3
 
 
 def pushed_inside(x: Vector, lower: Vector, upper: Vector, push: float, fraction: float) -> Vector:

@@ -49,10 +49,10 @@ def test_multipliers_stay_while_they_are_modest_or_need_no_shift(on_circle, mult
     assert all(guard.tamed(iterate, newton) is iterate for _ in range(5))
 
 
-def test_a_far_bound_adds_no_more_complementarity_than_one_at_a_hundred(small_model, as_problem):
+def test_a_far_bound_adds_no_more_complementarity_than_one_at_a_thousand(small_model, as_problem):
     model = small_model({"x": (1, 0, 1e9), "y": (0, -100, None)}, lambda m: m.x + m.y)
     point = point_at(unscaled_form(as_problem(model)), np.array([1.0, 0.0]))
-    assert first_bound_multipliers(point, 2.0) == pytest.approx(np.array([[2, 2], [200 / (1e9 - 1), 0]]))
+    assert first_bound_multipliers(point, 2.0) == pytest.approx(np.array([[2, 2], [2000 / (1e9 - 1), 0]]))
 
 
 def test_how_far_a_token_bound_is_does_not_change_the_solve(hs71):
