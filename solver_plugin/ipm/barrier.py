@@ -15,7 +15,7 @@ LEAST_FRACTION = 0.99  # tau_min
 GREATEST_FRACTION = 1 - 1e-12  # a gap keeps four of its digits
 LEAST_MU = 1e-40
 # By measurement: a barrier problem that takes more long steps than this is left at its next nearly feasible point.
-LINGERING_STEPS = 30
+LINGERING_STEPS = 35
 
 # Nocedal, Wächter and Waltz (SIAM J. Optim. 19, 2009), with the values that Ipopt uses.
 RESTART_FACTOR = 0.8  # of the mean complementarity, on falling back to the monotone rule
