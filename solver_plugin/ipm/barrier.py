@@ -14,7 +14,7 @@ SUPERLINEAR_DECREASE = 1.5  # theta_mu
 LEAST_FRACTION = 0.99  # tau_min
 GREATEST_FRACTION = 1 - 1e-12  # a gap keeps four of its digits
 LEAST_MU = 1e-40
-# By measurement: a barrier problem that takes more long steps than this is left at its next nearly feasible point.
+# By measurement: after this many long steps, a barrier problem is left at its next nearly feasible point.
 LINGERING_STEPS = 35
 
 # Nocedal, Wächter and Waltz (SIAM J. Optim. 19, 2009), with the values that Ipopt uses.
