@@ -33,6 +33,15 @@ class Multipliers(NamedTuple):
     upper: Vector  # Ipopt's ipopt_zU_out
 
 
+class Residuals(NamedTuple):
+    """The objective, and the largest error in each of the optimality conditions."""
+
+    objective: float
+    dual: float
+    primal: float
+    complementarity: float
+
+
 class Iteration(NamedTuple):
     """One line of the log."""
 
@@ -84,6 +93,7 @@ class Result:
     seconds: float = 0.0
     superbasics: int = 0  # the degrees of freedom that the active limits leave
     dependent_rows: tuple[int, ...] = ()
+    scaled_residuals: Residuals | None = None  # as the stopping test saw them, if it saw this point
     history: list[Iteration] = field(default_factory=list, repr=False)
     phase_seconds: dict[str, float] = field(default_factory=dict, repr=False)
     linearization: Linearization | None = field(default=None, repr=False)

@@ -68,7 +68,6 @@ def solve(
             result = _find_result(setting, multipliers if options.warm_start_init_point else None)
         result.iterations, result.history = supervisor.iterations, supervisor.history
         result.seconds, result.phase_seconds = time.perf_counter() - started, dict(stopwatch.seconds)
-        supervisor.log.closing(problem, result)
     return result
 
 

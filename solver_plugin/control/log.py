@@ -1,4 +1,4 @@
-"""The log, in the layout that Ipopt's users and their parsers know."""
+"""The opening and the iterations of the log, in the layout that Ipopt's users and their parsers know."""
 
 import math
 from collections.abc import Callable
@@ -7,22 +7,12 @@ import numpy as np
 
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
-from solver_plugin.result import Iteration, Result, Status
+from solver_plugin.result import Iteration
 from solver_plugin.version import __version__
 
 ITERATION_LEVEL = 5
 HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
 LINES_PER_HEADER = 10
-EXITS = {
-    Status.OPTIMAL: "Optimal Solution Found.",
-    Status.ACCEPTABLE: "Solved To Acceptable Level.",
-    Status.INFEASIBLE: "Converged to a point of local infeasibility. Problem may be infeasible.",
-    Status.UNBOUNDED: "Iterates diverging; problem might be unbounded.",
-    Status.ITERATION_LIMIT: "Maximum Number of Iterations Exceeded.",
-    Status.TIME_LIMIT: "Maximum time exceeded.",
-    Status.INTERRUPTED: "Stopping optimization at current point as requested by user.",
-    Status.FAILED: "No solution found.",
-}
 
 
 class Log:
@@ -32,10 +22,12 @@ class Log:
         self._frequency = options.print_frequency_iter
         self._exact = options.hessian_approximation == "exact"
         self._lines = 0
+        self._latest: int | None = None
 
     def note(self, text: str) -> None:
         if self._write and self.detailed:
-            self._write(text)
+            # Within the table, IDAES takes any line that does not begin with "iter" for an iteration.
+            self._write(text if self._latest is None else f"iteration {self._latest}: {text}")
             self._lines = 0
 
     def opening(self, problem: Problem) -> None:
@@ -65,7 +57,7 @@ class Log:
             return
         if self._lines % LINES_PER_HEADER == 0:
             self._write(HEADER)
-        self._lines += 1
+        self._lines, self._latest = self._lines + 1, line.iteration
         shift = f"{math.log10(line.regularization):5.1f}" if line.regularization else "   - "
         self._write(
             f"{line.iteration:4d}{'r' if line.restoration else ' '}{line.objective:14.7e} "
@@ -73,26 +65,3 @@ class Log:
             f"{math.log10(line.barrier_parameter):5.1f} {line.step_norm:7.2e} {shift} "
             f"{line.dual_step_size:7.2e} {line.primal_step_size:7.2e}{line.step_kind}{line.trials:3d}"
         )
-
-    def closing(self, problem: Problem, result: Result) -> None:
-        if self._write is None:
-            return
-        values = result.constraint_values
-        violation = np.fmax(problem.constraint_lower - values, values - problem.constraint_upper).max(
-            initial=0
-        )
-        lines = ["", f"Number of Iterations....: {result.iterations}", ""]
-        lines.append(f"Objective...............: {result.objective:24.16e}")
-        if result.history:
-            lines.append(f"Dual infeasibility......: {result.history[-1].dual_infeasibility:24.16e}")
-        lines.append(f"Constraint violation....: {violation:24.16e}")
-        lines += [
-            "",
-            f"Total seconds in ipfilter = {result.seconds:.3f}",
-            "",
-            f"EXIT: {EXITS[result.status]}",
-        ]
-        if result.status is not Status.OPTIMAL or result.dependent_rows:
-            lines.append(result.message)
-        for line in lines:
-            self._write(line)

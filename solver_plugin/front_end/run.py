@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TextIO
 
 from solver_plugin.arrays import Vector
+from solver_plugin.front_end.closing import closing_lines
 from solver_plugin.front_end.constant_rows import settle_constant_rows
 from solver_plugin.front_end.log import open_log
 from solver_plugin.front_end.suffixes import SuffixSource, starting_multipliers, user_scaling
@@ -25,7 +26,7 @@ def run(
     callback: Callable[[Iteration, Vector], bool | None] | None = None,
     workspace: Workspace | None = None,
 ) -> Result:
-    options = settings.options
+    options, processor_started = settings.options, time.process_time()
     multipliers = starting_multipliers(problem, suffixes) if options.warm_start_init_point else None
     scaling = user_scaling(problem, suffixes) if options.nlp_scaling_method == "user-scaling" else None
     with open_log(settings, streams) as log:
@@ -43,5 +44,8 @@ def run(
             workspace=workspace,
             started=started,
         )
+        if log.level:
+            for line in closing_lines(problem, result, time.process_time() - processor_started):
+                log.write(line)
         log.finish(result.message, written=True)
         return result

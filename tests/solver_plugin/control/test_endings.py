@@ -124,5 +124,4 @@ def test_the_log_has_a_line_for_each_iteration_and_the_problem_is_left_alone(hs7
     assert [int(line[:4]) for line in lines if line[:4].strip().isdigit()] == list(
         range(result.iterations + 1)
     )
-    assert lines[-1] == "EXIT: Optimal Solution Found."
     assert problem.constraint_upper[0] == 1e20
