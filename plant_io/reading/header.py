@@ -3,20 +3,16 @@
 import re
 from itertools import zip_longest
 
+from plant_io.measures.spellings import is_unit
 from plant_io.reading.dates import is_date
 from plant_io.reading.grid import Cell, cell_text
 from plant_io.reading.names import name_key, split_unit
-from plant_io.reading.numerals import is_number
+from plant_io.reading.numerals import is_number, split_figure
 
 _SEARCHED_ROWS = 100
 _MOST_DESCRIBING_ROWS = 3
 _ROWS_LOOKED_AHEAD = 20
-_UNIT_WORD = (
-    r"(?:[kmµgns]|mm)?(?:g|t|lbs?|mol|l|m|m[23²³]|ft[3³]|pa|bar[ag]?|wh?|j|btu|cal|gal|bbl|b|scf[dhm]?|bpd)"
-    r"|ton(?:ne)?s?|tp[hd]|[gl]pm|k?pph|psi[ag]?|atm|h|hr|hour|s|sec|min|d|day|yr|(?:deg|°|º) ?[cfk]?|[cfk]"
-    r"|(?:wt|vol|mol|mass)? ?%|pp[mb][wv]?|cst|cp|api|usd|eur|gbp|[$€£]|units?"
-)
-_UNIT = re.compile(rf"[(\[].*[)\]]|(?:{_UNIT_WORD})(?: ?[/*·] ?(?:{_UNIT_WORD})){{0,3}}", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[].*[)\]]|units?", re.IGNORECASE)
 _ROW_LABEL = re.compile(r"-|uom|(?:eng\w*\.? ?)?units?:?|description:?|[(\[].*[)\]]", re.IGNORECASE)
 _STATUS = re.compile(r"#|bad|n/?a\b|nan|null|no data|error|fail|i/o|shutdown|off", re.IGNORECASE)
 
@@ -71,7 +67,7 @@ def join_subheadings(header: list[Cell], below: list[Cell]) -> list[Cell] | None
 
 
 def count_units(row: list[Cell]) -> int:
-    return sum(1 for cell in row if _UNIT.fullmatch(cell_text(cell)))
+    return sum(1 for cell in row if _is_unit(cell_text(cell)))
 
 
 def _describes(row: list[Cell], below: list[list[Cell]]) -> bool:
@@ -84,7 +80,7 @@ def _describes(row: list[Cell], below: list[list[Cell]]) -> bool:
 
     def is_above_data(position: int) -> bool:
         cells = [other[position] for other in below if position < len(other) and other[position] != ""]
-        return any(map(_is_datum, cells)) and not any(_UNIT.fullmatch(cell_text(cell)) for cell in cells[-1:])
+        return any(map(_is_datum, cells)) and not any(_is_unit(cell_text(cell)) for cell in cells[-1:])
 
     words = [text for position, text in enumerate(texts) if position and text and is_above_data(position)]
     if not words or any(_STATUS.match(word) for word in words):
@@ -92,11 +88,20 @@ def _describes(row: list[Cell], below: list[list[Cell]]) -> bool:
     if any(is_date(other[0]) for other in below) or (texts[0] and _ROW_LABEL.fullmatch(texts[0])):
         return True
     # An empty first cell may be a stream's outside end, so then no name may stand beside the words.
-    others = [text for text in texts[1:] if text and text not in words and not _UNIT.fullmatch(text)]
+    others = [text for text in texts[1:] if text and text not in words and not _is_unit(text)]
     if others or all(len(word) == 1 and word.isalpha() for word in words):
         return False
     return not texts[0] or count_units(list(words)) == len(words)
 
 
 def _is_datum(cell: Cell) -> bool:
-    return cell != "" and (is_number(cell) or is_date(cell))
+    return cell != "" and (is_number(cell) or is_date(cell) or _is_figure(cell_text(cell)))
+
+
+def _is_figure(text: str) -> bool:
+    """12 kbbl is one, but 1000 bbl may as well be a unit."""
+    return split_figure(text) is not None and not is_unit(text)
+
+
+def _is_unit(text: str) -> bool:
+    return is_unit(text) or _BRACKETED.fullmatch(text) is not None

@@ -1,14 +1,21 @@
 """A grid cut into its header, its units and the columns of data."""
 
 import itertools
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from plant_io.errors import InputError
+from plant_io.measures.spellings import is_unit, words_of
 from plant_io.reading.footer import count_footer_rows
 from plant_io.reading.grid import Cell, Grid, cell_text, column_letters, shortened
 from plant_io.reading.header import count_describing_rows, count_units, join_subheadings
 from plant_io.reading.names import split_unit
+from plant_io.reading.numerals import is_number
+from plant_io.reading.remarks import Remark, listed
+
+_UNIT_IN_WORDS = re.compile(r"\b(?:in|units?:) ([^\s,;()]{2,})|[(\[]([^()\[\]]{2,})[)\]]", re.IGNORECASE)
+_MOST_NAMED_ROWS = 20
 
 
 class Layout(NamedTuple):
@@ -19,6 +26,7 @@ class Layout(NamedTuple):
     units: dict[str, str]
     cells: list[Sequence[Cell]]  # by column
     row_numbers: list[int]
+    left_out: Sequence[Remark] = ()  # the cells that are in no column
 
 
 def lay_out(grid: Grid, header_position: int) -> Layout:
@@ -31,7 +39,14 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
     # Exports that were joined end to end repeat their header.
     preamble = grid.rows[header_position : first + described]
     kept = [row for row in range(first + described, len(grid.rows)) if grid.rows[row] not in preamble]
-    del kept[len(kept) - count_footer_rows([grid.rows[row] for row in kept]) :]
+    end = len(kept) - count_footer_rows([grid.rows[row] for row in kept])
+    kept, footer = kept[:end], kept[end:]
+    described_rows = [row for row in range(first, first + described) if grid.rows[row] in describing]
+    left_out = [
+        *_name_rows(grid, range(header_position), "above the header"),
+        *_name_rows(grid, [row for row in described_rows if grid.rows[row] != unit_row], "a description"),
+        *_name_rows(grid, footer, "a summary of the rows above"),
+    ]
     rows, row_numbers = [grid.rows[row] for row in kept], [grid.row_numbers[row] for row in kept]
     width = len(header)
     grid.check_size(len(rows), width, len(rows) * width)
@@ -43,9 +58,21 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
     _name_leading_column(names, columns)
     named = [position for position, name in enumerate(names) if name]
     units = {names[position]: split_unit(names[position])[1] for position in named}
+    has_units = count_units(unit_row) > 0
     for name, cell in zip(names, unit_row, strict=False):
         if name and (unit := cell_text(cell).strip("-=:+ ")):
-            units[name] = unit[1:-1] if unit[0] + unit[-1] in ("()", "[]") else unit
+            unit = unit[1:-1] if unit[0] + unit[-1] in ("()", "[]") else unit
+            if is_unit(units[name]) and is_unit(unit) and words_of(unit) != words_of(units[name]):
+                raise InputError(
+                    f"{grid.source}, column {name!r}: the row of units says {unit}. Remove one of the two."
+                )
+            if is_unit(unit) or (has_units and not is_unit(units[name])):
+                units[name] = unit
+    if not has_units:
+        left_out += _name_rows(
+            grid, [row for row in described_rows if grid.rows[row] == unit_row], "a description"
+        )
+    left_out += _name_unheaded(grid.source, names, rows)
     return Layout(
         grid.source,
         grid.delimiter,
@@ -54,7 +81,39 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
         {name: unit for name, unit in units.items() if unit},
         [columns[position] for position in named],
         row_numbers,
+        left_out,
     )
+
+
+def _name_rows(grid: Grid, rows: Sequence[int], role: str) -> Iterator[Remark]:
+    """A title such as "Volumes in m3" may change what the figures mean."""
+    for row in rows[:_MOST_NAMED_ROWS]:
+        text = " ".join(cell_text(cell) for cell in grid.rows[row] if cell != "")
+        where, what = f"{grid.source}, row {grid.row_numbers[row]}", f"{shortened(text)} is {role}"
+        if any(is_unit((said or bracketed).rstrip(".")) for said, bracketed in _UNIT_IN_WORDS.findall(text)):
+            mend = "If its unit applies to a column, put it in that heading."
+            yield Remark("doubt", where, f"{what}, and was not read. {mend}")
+        else:
+            yield Remark("unused", where, f"{what}.")
+
+
+def _name_unheaded(source: str, names: list[str], rows: list[list[Cell]]) -> Iterator[Remark]:
+    found: dict[int, list[Cell]] = {}
+    gaps = [position for position, name in enumerate(names) if not name]
+    for row in rows:
+        if gaps or len(row) > len(names):
+            for position in (*gaps, *range(len(names), len(row))):
+                if position < len(row) and row[position] != "":
+                    found.setdefault(position, []).append(row[position])
+    for position, cells in itertools.islice(found.items(), _MOST_NAMED_ROWS):
+        if all(cell_text(cell) == str(row) for row, cell in enumerate(cells)):
+            continue
+        where, sample = f"{source}, column {column_letters(position)}", map(shortened, map(cell_text, cells))
+        text = f"it has no heading, and was not read ({listed(sample, 3)})."
+        if any(map(is_number, cells)):
+            yield Remark("doubt", where, f"{text} Give it a heading if it matters.")
+        else:
+            yield Remark("unused", where, text)
 
 
 def _refuse_surplus_cells(grid: Grid, rows: list[list[Cell]], row_numbers: list[int], width: int) -> None:

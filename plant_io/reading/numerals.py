@@ -1,19 +1,23 @@
 """Numbers as people write them."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from itertools import filterfalse
 from typing import NamedTuple
 from unicodedata import normalize
 
+from plant_io.measures.spellings import is_unit
 from plant_io.reading.grid import Cell
 
 _PLAIN = re.compile(r"[+-]?[0-9]+([.,][0-9]+)?")
 _PLAIN_WITH = {mark: re.compile(rf"-?[0-9]{{1,300}}(?:[{mark}][0-9]+)?") for mark in ".,"}
 _GROUP_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
+_FIGURE = re.compile(r"([$€£¥]?) ?([+\u2212-]?[.,]?\d[\d.,' \u202f]*?(?:[eE][+-]?\d+)?) ?([^\d\s.,'].*|)")
 _SPELLINGS = str.maketrans("\u2212\u2013\u2019", "--'")
 _LONGEST = 400  # the largest double has 309 digits
+_LONGEST_FIGURE = 60
 
 
 def _pattern(decimal: str, groups: str) -> re.Pattern[str]:
@@ -56,11 +60,22 @@ def parse_numeral(text: str) -> Numeral:
     )
 
 
+def split_figure(text: str) -> tuple[str, str] | None:
+    """The number and the unit of "12 kbbl", "0.5%" or "$70/bbl". None unless the text has both."""
+    if len(text) > _LONGEST_FIGURE or not (match := _FIGURE.fullmatch(text)):
+        return None
+    sign, number, rest = match.groups()
+    unit = sign + " " * rest.startswith("per ") + rest
+    return (number, unit) if is_unit(unit) and parse_numeral(number) != (None, None) else None
+
+
 def plain_values(cells: Sequence[Cell], mark: str) -> list[float | None]:
     """The fast path of a long column: numbers with this decimal mark and nothing else. Others give None."""
     is_plain = _PLAIN_WITH[mark].fullmatch
     return [
-        (float(cell.replace(",", ".")) if is_plain(cell) else None) if isinstance(cell, str) else None
+        (float(cell.replace(",", ".")) if is_plain(cell) else None)
+        if type(cell) is str
+        else (cell if type(cell) is float and -math.inf < cell < math.inf else None)
         for cell in cells
     ]
 
@@ -76,7 +91,9 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     marks = set()
     texts = [cell for cell in cells if isinstance(cell, str)]
     while texts:
-        with_point, with_comma = parse_numeral(texts.pop().removesuffix("%").rstrip())
+        with_point, with_comma = parse_numeral(text := texts.pop())
+        if with_point is None and with_comma is None and (figure := split_figure(text)):
+            with_point, with_comma = parse_numeral(figure[0])
         if (with_point is None) != (with_comma is None):
             mark = "," if with_point is None else "."
             if mark not in marks:

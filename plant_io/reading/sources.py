@@ -15,6 +15,7 @@ from plant_io.reading.grid import Grid
 from plant_io.reading.header import count_expected, find_header
 from plant_io.reading.layout import lay_out
 from plant_io.reading.names import name_key
+from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Table
 from plant_io.reading.table_format import TableFormat
 from plant_io.reading.workbook import OLD_OFFICE_MARK, ZIP_MARK, Workbook
@@ -56,12 +57,17 @@ def read_table(
 
 
 def read_tables(
-    source: Any, expect: Mapping[str, Iterable[str]], *, table_format: TableFormat | None = None
+    source: Any,
+    expect: Mapping[str, Iterable[str]],
+    *,
+    table_format: TableFormat | None = None,
+    remarks: Remarks | None = None,
 ) -> dict[str, Table]:
     """Read the sheets of a workbook, the files of a folder, or a mapping of names to DataFrames or paths.
 
     `expect` gives the names that may be in each known table's header. A known table is returned under
-    that spelling, and any other under its own. Empty ones, and unknown unreadable ones, are left out.
+    that spelling, and any other under its own. Empty ones, and unknown unreadable ones, are left out,
+    and the latter are named in `remarks`.
     """
     known = {name_key(name): name for name in expect}
     tables: dict[str, Table] = {}
@@ -72,6 +78,8 @@ def read_tables(
         except InputError as error:
             if title in expect and not isinstance(error, _EmptyError):
                 raise
+            if remarks is not None and not isinstance(error, _EmptyError):
+                remarks.doubt(f"the table {name!r} could not be read, and was left out. {error}")
             continue
         if title in tables and title in expect:
             raise InputError(f"{tables[title].source} and {table.source} are both the {title}. Remove one.")

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
@@ -16,7 +16,8 @@ from plant_io.reading.dates import Moment, from_serial, parse_moment
 from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
 from plant_io.reading.layout import Layout
 from plant_io.reading.names import name_key, split_unit
-from plant_io.reading.numerals import decimal_marks, is_number, parse_numeral, plain_values
+from plant_io.reading.numerals import decimal_marks, is_number, parse_numeral, plain_values, split_figure
+from plant_io.reading.remarks import Remark
 from plant_io.reading.table_format import TableFormat
 
 Default = TypeVar("Default")
@@ -33,6 +34,7 @@ class Table:
         self.source, self.columns, self.units = layout.source, layout.names, layout.units
         self._layout, self._format = layout, table_format
         self._positions: dict[str, int | None] = {}
+        self._read: set[int] = set()
         self._column_marks: dict[int, set[str]] = {}
         self._by_key: dict[str, list[int]] = {}
         self._by_bare_key: dict[str, list[int]] = {}
@@ -48,6 +50,29 @@ class Table:
 
     def renamed(self, columns: list[str]) -> "Table":
         return Table(self._layout._replace(names=columns), self._format)
+
+    @property
+    def left_out(self) -> Sequence[Remark]:
+        """The cells around the table, which are in no column."""
+        return self._layout.left_out
+
+    def filled(self) -> list[str]:
+        """The columns that are not empty."""
+        return [
+            name
+            for name, cells in zip(self.columns, self._layout.cells, strict=True)
+            if any(cell != "" for cell in cells)
+        ]
+
+    def unread(self) -> list[str]:
+        """Those of them from which nothing has been asked yet."""
+        read = {self.columns[position] for position in self._read}
+        return [name for name in self.filled() if name not in read]
+
+    def sample(self, column: str, count: int = 20) -> list[str]:
+        """The first cells that are not empty, to see what a column holds. This does not count as reading."""
+        cells = self._layout.cells[self.columns.index(column)]
+        return [cell_text(cell) for cell in itertools.islice((cell for cell in cells if cell != ""), count)]
 
     def find(self, *names: str) -> str | None:
         """The table's spelling of the first of these columns that it has."""
@@ -84,7 +109,7 @@ class Table:
     def readings(self, column: str) -> tuple[NDArray[np.float64], dict[int, str]]:
         """The numbers, with NaN in every other cell; and by row index, the words found in place of one."""
         position = self._required_position(column)
-        cells, words = self._layout.cells[position], {}
+        cells, words = self._cells(position), {}
         mark = self._decimal_mark(position, has_point=True)
         values: list[float | None] = plain_values(cells, mark) if mark else [None] * len(cells)
         for index in [index for index, value in enumerate(values) if value is None]:
@@ -98,7 +123,7 @@ class Table:
     def times(self, column: str) -> list[datetime | None]:
         """None for a cell that is not a date. Times have an offset from UTC if the table gives one."""
         position = self._required_position(column)
-        cells = self._layout.cells[position]
+        cells = self._cells(position)
         moments = {cell: _moment(cell) for cell in set(cells)}
         day_first = self._is_day_first(moments, position)
         times = [moments[cell].day_first if day_first else moments[cell].month_first for cell in cells]
@@ -154,8 +179,12 @@ class Table:
         position = self._position(name)
         return self.columns.index(self.require(name)) if position is None else position
 
+    def _cells(self, position: int) -> Sequence[Cell]:
+        self._read.add(position)
+        return self._layout.cells[position]
+
     def _text(self, index: int, position: int) -> str:
-        cell = self._layout.cells[position][index]
+        cell = self._cells(position)[index]
         if isinstance(cell, Formula):
             message = (
                 f"the formula {shortened(cell.text)} has no stored result. "
@@ -225,7 +254,7 @@ class Row:
 
     def required_number(self, column: str) -> float:
         position = self.table._required_position(column)
-        cell = self.table._layout.cells[position][self.index]
+        cell = self.table._cells(position)[self.index]
         if cell == "":
             raise self.error("the cell is empty. Write a number there.", column)
         return self._finite(cell, position)
@@ -241,6 +270,17 @@ class Row:
         if isinstance(cell, str) and cell.endswith("%"):
             return self._finite(cell[:-1].rstrip(), position), True
         return self._finite(cell, position), False
+
+    def figure(self, column: str) -> tuple[float, str] | None:
+        """The number, and the unit in its cell, if any: (12.0, "kbbl"). None if the cell is empty."""
+        if not (text := self.text(column)):
+            return None
+        position = self.table._required_position(column)
+        cell = self.table._cells(position)[self.index]
+        if isinstance(cell, Percent):
+            return self._finite(cell.amount, position), "%"
+        number, unit = (isinstance(cell, str) and split_figure(text)) or (cell, "")
+        return self._finite(number, position), unit
 
     def number_in(self, part: str, column: str) -> float:
         """A part of the cell's text as a number, with the column's decimal mark."""

@@ -1,0 +1,1 @@
+"""Units of measure: how plants spell them, and conversion between them."""
