@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from initialization.programs import Program, interior_point, largest_entries, solve_program
+from initialization.programs import FlowProgram, interior_point, largest_entries, solve_program
 from initialization.structure import Structure
 from solver_plugin.arrays import Mask, Vector
 
@@ -26,7 +26,7 @@ class FlowPhase:
         has_flow = largest_entries(constraints.linear[:, self._flows], axis=1) > 0
         balances = constraints.is_linear() & has_flow & ~has_quality
         self._other_rows = np.flatnonzero(~balances)
-        self._balances = Program(
+        self._balances = FlowProgram(
             np.zeros(self._flows.size),
             constraints.linear[np.flatnonzero(balances)][:, self._flows],
             (structure.row_lower - constraints.constants)[balances],
@@ -110,14 +110,14 @@ class FlowPhase:
             extremes.append((point, np.isfinite(bound)))
         return rows, extremes[0], extremes[1]
 
-    def _priced(self, x: Vector) -> Program:
+    def _priced(self, x: Vector) -> FlowProgram:
         cost = self._structure.gradient(x)[self._flows] - self._hessian @ x[self._flows]
         return replace(self._balances, cost=cost, hessian=self._hessian if self._hessian.nnz else None)
 
-    def _boxed(self, program: Program, x: Vector) -> Program:
+    def _boxed(self, program: FlowProgram, x: Vector) -> FlowProgram:
         return program.boxed(_BOX * max(program.largest_limit(), np.abs(x[self._flows]).max(initial=0.0)))
 
-    def _solve(self, program: Program, x: Vector) -> Vector:
+    def _solve(self, program: FlowProgram, x: Vector) -> Vector:
         solution = solve_program(program)
         if solution is None:
             solution = solve_program(self._boxed(program, x))

@@ -1,12 +1,13 @@
 """The linear and quadratic programs of the two phases."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from initialization.highs import HighsSolver, Program
 from solver_plugin.arrays import Vector
 
 # Keeps dependent and empty rows solvable. Its bias is removed by refinement.
@@ -16,10 +17,16 @@ _REFINEMENTS = 3
 _LARGE_QP = 1000
 # Only a guard against cycling: the programs of the largest reference case need about 2,000 iterations.
 _ITERATIONS_PER_VARIABLE = 50
+# A user's model is not scaled as the planner's programs are, so it gets no tighter tolerances.
+_HIGHS_OWN_DEFAULTS: dict[str, Any] = {
+    "solver": "choose",
+    "primal_feasibility_tolerance": 1e-7,
+    "small_matrix_value": 1e-9,
+}
 
 
 @dataclass(frozen=True)
-class Program:
+class FlowProgram:
     """Minimize cost'x + x'(hessian)x / 2 with row_lower <= matrix x <= row_upper, lower <= x <= upper."""
 
     cost: Vector
@@ -30,7 +37,7 @@ class Program:
     upper: Vector
     hessian: sparse.csr_array | None = None
 
-    def boxed(self, size: float) -> "Program":
+    def boxed(self, size: float) -> "FlowProgram":
         """The program with missing bounds put at plus or minus `size`."""
         return replace(
             self,
@@ -40,11 +47,11 @@ class Program:
 
     def largest_limit(self) -> float:
         limits = np.abs(np.r_[self.lower, self.upper, self.row_lower, self.row_upper])
-        return float(limits[limits < highspy.kHighsInf].max(initial=1.0))
+        return float(limits[limits < np.inf].max(initial=1.0))
 
     def with_elastic_rows(
         self, matrix: sparse.csr_array, lower: Vector, upper: Vector, penalty: float
-    ) -> "Program":
+    ) -> "FlowProgram":
         """Add rows that may be missed, at a price. Their slack variables come after the others."""
         identity = sparse.eye_array(lower.size, format="csc")
         slacks = sparse.hstack([identity[:, np.isfinite(lower)], -identity[:, np.isfinite(upper)]])
@@ -52,7 +59,7 @@ class Program:
         hessian = self.hessian
         if hessian is not None:
             hessian = sparse.block_diag([hessian, sparse.csr_array((count, count))], format="csr")
-        return Program(
+        return FlowProgram(
             np.r_[self.cost, np.full(count, penalty)],
             sparse.block_array([[self.matrix, None], [matrix, slacks]], format="csr"),
             np.r_[self.row_lower, lower],
@@ -63,19 +70,19 @@ class Program:
         )
 
 
-def solve_program(program: Program) -> Vector | None:
+def solve_program(program: FlowProgram) -> Vector | None:
     """The minimizer, or None if the program is infeasible, unbounded or not convex."""
     large_qp = program.hessian is not None and program.cost.size > _LARGE_QP
     if large_qp and (x := _solve_without_inequalities(program)) is not None:
         return x
     limit = 1000 + _ITERATIONS_PER_VARIABLE * program.cost.size
-    return _run_highs(program, simplex_iteration_limit=limit, qp_iteration_limit=limit)
+    return _minimizer(program, simplex_iteration_limit=limit, qp_iteration_limit=limit)
 
 
-def interior_point(program: Program) -> Vector | None:
+def interior_point(program: FlowProgram) -> Vector | None:
     """A feasible point that is off every bound which it can leave."""
     flat = replace(program, cost=np.zeros(program.cost.size), hessian=None)
-    return _run_highs(flat, solver="ipm", presolve="off", run_crossover="off", ipm_iteration_limit=200)
+    return _minimizer(flat, solver="ipm", presolve="off", run_crossover="off", ipm_iteration_limit=200)
 
 
 def solve_equalities(hessian: sparse.sparray, cost: Vector, matrix: sparse.sparray, target: Vector) -> Vector:
@@ -100,7 +107,7 @@ def largest_entries(matrix: sparse.sparray, axis: int) -> Vector:
     return largest
 
 
-def _solve_without_inequalities(program: Program) -> Vector | None:
+def _solve_without_inequalities(program: FlowProgram) -> Vector | None:
     assert program.hessian is not None
     curvature = program.hessian.diagonal()
     if curvature.min() < 0 or curvature.max() == 0:
@@ -124,27 +131,12 @@ def _solve_without_inequalities(program: Program) -> Vector | None:
     return x if np.all((values >= lower - slack) & (values <= upper + slack)) else None
 
 
-def _run_highs(program: Program, **options: str | int) -> Vector | None:
+def _minimizer(program: FlowProgram, **options: Any) -> Vector | None:
     if not program.cost.size:
         return np.zeros(0)
-    model = highspy.HighsModel()
-    lp, matrix = model.lp_, program.matrix.tocsc()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
-    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    if program.hessian is not None:
-        triangle, hessian = sparse.tril(program.hessian, format="csc"), model.hessian_
-        hessian.dim_ = program.cost.size
-        hessian.start_, hessian.index_, hessian.value_ = triangle.indptr, triangle.indices, triangle.data
-    highs = highspy.Highs()
+    rows = (sparse.csc_array(program.matrix), program.row_lower, program.row_upper)
+    maximized = Program(-program.cost, program.lower, program.upper, *rows, hessian=program.hessian)
     # HiGHS's default QP regularization, 1e-7, is as large as the weight of a meter with sigma 3,000.
-    settings: dict[str, str | float] = {"output_flag": False, "qp_regularization_value": 1e-12, **options}
-    for name, setting in settings.items():
-        highs.setOptionValue(name, setting)
-    if highs.passModel(model) == highspy.HighsStatus.kError:
-        return None
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return None
-    return np.array(highs.getSolution().col_value)
+    solver = HighsSolver(qp_regularization_value=1e-12, **(_HIGHS_OWN_DEFAULTS | options))
+    answer = solver.solve(maximized)
+    return answer.x if answer.ending == "optimal" else None

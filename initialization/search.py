@@ -23,6 +23,7 @@ from solver_plugin.result import Status
 # start in three finds is then missed once in 3,000 searches.
 _PATIENCE = 20
 _MOST_STARTS = 500
+_GRACE_SECONDS = 5.0  # for a worker to hand in the solve that the time limit has stopped
 # A later start that needs more than this is given up: the next one is a better use of the time.
 _LATER_ITERATIONS = 300
 _FEASIBLE = 1e-4  # enough for a recombined point to be worth a solve
@@ -98,7 +99,8 @@ def multistart(
     numbers = itertools.takewhile(
         lambda number: number == 0 or time.time() < deadline, range(starts or _MOST_STARTS)
     )
-    with suppress(KeyboardInterrupt), closing(ordered_map(runner, numbers, executor)) as solutions:
+    solutions = ordered_map(runner, numbers, executor, deadline + _GRACE_SECONDS)
+    with suppress(KeyboardInterrupt), closing(solutions):
         for solution in solutions:
             search.add(solution)
             if callback is not None:
@@ -106,6 +108,8 @@ def multistart(
             if search.interrupted or time.time() >= deadline or (not starts and search.idle >= _PATIENCE):
                 break
     ending = _Ending(Status.INTERRUPTED, "Interrupted before the first solve had ended.")
+    if time.time() >= deadline:
+        ending = _Ending(Status.TIME_LIMIT, "No worker had answered when the time limit was reached.")
     if search.best is not None:
         runner.load(search.best)
         ending = search.best.ending

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from initialization.highs import Answer, HighsSolver
 from pooling_models.network.data import Limit
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.highs import Answer, LinearSolver
 from pooling_models.programs.linear import Assembly, Program
 from pooling_models.programs.linearized import add_flows, add_mixing, graph_at
 from pooling_models.programs.state import State, state_at
@@ -51,7 +51,7 @@ def marginal_values(expanded: Expanded, flows: Vector, deadline: float) -> dict[
     """None if the linear model could not be solved in time."""
     state = state_at(expanded, flows)
     program, sides = _linear_model(expanded, state)
-    solver = LinearSolver(deadline, simplex_dual_edge_weight_strategy=1)
+    solver = HighsSolver(deadline, simplex_dual_edge_weight_strategy=1)
     first = solver.solve(program)
     if first.ending != "optimal":
         return None
@@ -68,14 +68,16 @@ def marginal_values(expanded: Expanded, flows: Vector, deadline: float) -> dict[
     return values
 
 
-def _slope_after(solver: LinearSolver, program: Program, side: _Side, easing: float) -> float:
+def _slope_after(solver: HighsSolver, program: Program, side: _Side, easing: float) -> float:
     ends = (program.row_lower, program.row_upper) if side.is_row else (program.lower, program.upper)
     lower, upper = ends[0][side.index], ends[1][side.index]
     moved = (lower - easing, upper) if side.is_lower else (lower, upper + easing)
     if moved[0] > moved[1]:
         return np.inf
-    answer = solver.solve_with_limits(side.is_row, side.index, *moved)
-    solver.set_limits(side.is_row, side.index, lower, upper)
+    move = solver.set_row_limits if side.is_row else solver.set_column_limits
+    move(np.array([side.index]), *np.array(moved)[:, None])
+    answer = solver.solve_again()
+    move(np.array([side.index]), *np.array([[lower], [upper]]))
     return (
         side.slope(answer)
         if answer.ending == "optimal"

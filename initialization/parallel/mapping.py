@@ -1,9 +1,11 @@
 """An ordered map that outlives its workers."""
 
 import itertools
+import math
 import os
 import pickle
 import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -15,7 +17,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 Task = TypeVar("Task")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
 # A task that is lost more often than this is taken to be what kills the workers.
 _MOST_LOSSES = 3
@@ -29,14 +31,22 @@ class WorkersLostError(OSError):
     """Workers died, and running their tasks again did not help."""
 
 
+class _Overdue(Exception):
+    """A worker had not answered by the deadline."""
+
+
 def ordered_map(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], executor: Executor | None = None
-) -> Generator[Outcome, None, None]:
+    function: Callable[[Task], Value],
+    tasks: Iterable[Task],
+    executor: Executor | None = None,
+    deadline: float = math.inf,
+) -> Generator[Value, None, None]:
     """Yield `function(task)` for each task, once and in order. Without an executor, they run here.
 
     Tasks are drawn as workers need them, so they may be endless. Those of a lost worker run again.
     Each worker calls its own copy of the function, which may be a closure, on one solver thread.
-    An exception from the function is raised in its turn.
+    An exception from the function is raised in its turn. No worker is waited for beyond `deadline`, a
+    time.time(): the results that have come by then are yielded, and the map ends.
     """
     if executor is None:
         yield from map(function, tasks)
@@ -51,7 +61,12 @@ def ordered_map(
                 pending.append((task, _submit(executor, job, task)))
             if not pending:
                 return
-            outcome = _first_outcome(executor, job, pending)
+            try:
+                outcome = _first_outcome(executor, job, pending, deadline)
+            except _Overdue:
+                done = [future for _, future in pending if future.done() and _loss(future) is None]
+                yield from (pickle.loads(future.result()) for future in done)
+                return
             pending.popleft()
             yield pickle.loads(outcome)
     finally:
@@ -81,11 +96,13 @@ def _process_identity() -> str:
     return f"{_PROCESS}-{os.getpid()}"
 
 
-def _first_outcome(executor: Executor, job: _Job, pending: deque[tuple[bytes, Future[bytes]]]) -> bytes:
+def _first_outcome(
+    executor: Executor, job: _Job, pending: deque[tuple[bytes, Future[bytes]]], deadline: float
+) -> bytes:
     """The oldest task's result. If lost, it runs again, and then those lost with it do."""
     task, future = pending[0]
     losses = 0
-    while (loss := _loss(future)) is not None:
+    while (loss := _loss(future, deadline)) is not None:
         losses += 1
         if losses > _MOST_LOSSES:
             raise WorkersLostError(
@@ -109,10 +126,12 @@ def _submit(executor: Executor, job: _Job, task: bytes) -> Future[bytes]:
         return future
 
 
-def _loss(future: Future[Any]) -> BaseException | None:
+def _loss(future: Future[Any], deadline: float = math.inf) -> BaseException | None:
     """Wait for the future. The error, if it is the worker's end and not the function's own."""
     try:
-        error = future.exception()
+        error = future.exception(min(max(deadline - time.time(), 0.0), threading.TIMEOUT_MAX))
+    except TimeoutError:
+        raise _Overdue from None
     except CancelledError as cancellation:
         return cancellation
     # Dask's class is matched by name, since Dask need not be installed.

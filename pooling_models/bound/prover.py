@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from initialization.highs import HighsSolver
 from pooling_models.bound.relaxation import PqRelaxation, range_relaxation
 from pooling_models.bound.tree import Tree
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.highs import LinearSolver
-from pooling_models.programs.linear import Program
+from pooling_models.programs.linear import Program, bound_from
 from solver_plugin.arrays import Mask, Vector
 
 GAP_TOLERANCE = 1e-6  # relative: a plan this near its bound is proved optimal
@@ -43,16 +43,16 @@ class Prover:
         return gain + GAP_TOLERANCE * max(abs(gain), self.expanded.slight_gain) if np.isfinite(gain) else gain
 
     def _solve(self, program: Program, deadline: float) -> Vector | None:
-        answer = LinearSolver(deadline, run_crossover="choose").solve(program)
+        answer = HighsSolver(deadline, run_crossover="choose").solve(program)
         self.cut_short |= answer.ending == "unfinished" and time.time() >= deadline
         if answer.ending == "infeasible":
             self.bound = -np.inf
         elif answer.ending == "unbounded":
             upper = program.upper.copy()
             upper[: self.expanded.reach.size] = self.expanded.reach
-            return LinearSolver(deadline).solve(replace(program, upper=upper)).x
+            return HighsSolver(deadline).solve(replace(program, upper=upper)).x
         elif np.isfinite(answer.duals).all():
-            self.bound = min(self.bound, program.bound_from(answer.duals))
+            self.bound = min(self.bound, bound_from(program, answer.duals))
         return answer.x if answer.ending == "optimal" else None
 
     def by_ranges(self) -> Vector | None:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from initialization.highs import Answer, HighsSolver
 from pooling_models.bound.relaxation import Box, PqRelaxation
-from pooling_models.programs.highs import Answer, LinearSolver
-from pooling_models.programs.linear import Assembly, Program
+from pooling_models.programs.linear import Assembly, Program, bound_from
 from solver_plugin.arrays import Vector
 
 _EXACT = 1e-7  # a scaled error in a product below which branching gains nothing
@@ -24,7 +24,7 @@ class Tree:
         self.relaxation, self.deadline = relaxation, deadline
         self.nodes = 0
         self._balances = relaxation.balances(np.arange(relaxation.specifications.node.size)).program()
-        self._solver = LinearSolver(deadline, simplex_dual_edge_weight_strategy=1)
+        self._solver = HighsSolver(deadline, simplex_dual_edge_weight_strategy=1)
         self._order = itertools.count()
         self._open: list[tuple[float, int, Box, Any]] = [(-bound, next(self._order), relaxation.root, None)]
         self._closed_bound = -np.inf
@@ -45,13 +45,13 @@ class Tree:
             if self.exhausted or -self._open[0][0] <= enough or time.time() >= self.deadline:
                 break
             # The node leaves the heap after its children enter, so Ctrl-C cannot lose part of the bound.
-            parent_bound, _, box, self._solver.basis = self._open[0]
+            parent_bound, _, box, _ = self._open[0]
             program = self._program(box)
             answer = self._solver.solve(program)
             self.nodes += 1
             children, bound = [], -np.inf if answer.ending == "infeasible" else -parent_bound
             if answer.ending == "optimal" and answer.x is not None:
-                bound = min(bound, program.bound_from(answer.duals))
+                bound = min(bound, bound_from(program, answer.duals))
                 flows = answer.x[: self.relaxation.expanded.tail.size]
                 children = (
                     self._split(self._narrowed(box, answer, incumbent), answer.x) if bound > enough else []

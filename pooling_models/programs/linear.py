@@ -1,40 +1,47 @@
 """Linear and mixed-integer programs as arrays, and their assembly."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from initialization.highs import Program
 from solver_plugin.arrays import Indices, Vector
 
 _ZERO_REDUCED_GAIN = 1e-9  # round-off, which an unlimited column would turn into an infinite bound
+CLEAR_CONFLICT = 1e-7  # in scaled flow: limits that miss each other by less may be round-off
 
 
-@dataclass
-class Program:
-    """Maximize gain . x subject to row_lower <= matrix x <= row_upper and lower <= x <= upper."""
+def bound_from(program: Program, duals: Vector) -> float:
+    """An upper bound by weak duality, which holds however inexact the duals are.
 
-    gain: Vector
-    lower: Vector
-    upper: Vector
-    matrix: sparse.csc_array
-    row_lower: Vector
-    row_upper: Vector
-    integers: Indices | None = None
+    Neumaier and Shcherbina, Math. Program. 99 (2004), without the directed rounding.
+    """
+    duals = usable_duals(duals, program.row_lower, program.row_upper)
+    reduced = program.gain - program.matrix.T @ duals
+    return largest_sum(duals, program.row_lower, program.row_upper) + largest_sum(
+        reduced, program.lower, program.upper
+    )
 
-    def bound_from(self, duals: Vector) -> float:
-        """An upper bound by weak duality, which holds however inexact the duals are.
 
-        Neumaier and Shcherbina, Math. Program. 99 (2004), without the directed rounding.
-        """
-        sides = np.where(duals > 0, self.row_upper, self.row_lower)
-        usable = np.isfinite(sides) & np.isfinite(duals)
-        duals = np.where(usable, duals, 0.0)
-        reduced = self.gain - self.matrix.T @ duals
-        ends = np.where(reduced > 0, self.upper, self.lower)
-        counted = np.isfinite(ends) | (np.abs(reduced) > _ZERO_REDUCED_GAIN)
-        return float(duals[usable] @ sides[usable] + reduced[counted] @ ends[counted])
+def usable_duals(duals: Vector, row_lower: Vector, row_upper: Vector) -> Vector:
+    """Zero where a dual is missing, or belongs to a side that the row does not have."""
+    return np.where(np.isfinite(np.where(duals > 0, row_upper, row_lower)) & np.isfinite(duals), duals, 0.0)
+
+
+def largest_sum(weights: Vector, lower: Vector, upper: Vector) -> float:
+    """The maximum of weights . x for x between lower and upper."""
+    ends = np.where(weights > 0, upper, lower)
+    counted = np.isfinite(ends) | (np.abs(weights) > _ZERO_REDUCED_GAIN)
+    return float(weights[counted] @ ends[counted])
+
+
+def rules_out(program: Program, ray: Vector | None) -> bool:
+    """Whether these multipliers prove, by Farkas's lemma, that the program has no solution."""
+    if ray is None or not ray.any():
+        return False
+    return bound_from(replace(program, gain=0 * program.gain), ray / np.abs(ray).max()) < -CLEAR_CONFLICT
 
 
 class Assembly:

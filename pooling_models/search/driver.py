@@ -146,7 +146,9 @@ class Search:
         if self.closed:
             return
         mover = Mover(self.expanded, tuple(self.known), self.seed, self.deadline)
-        with closing(ordered_map(mover, tasks, self._executor if len(tasks) > 1 else None)) as results:
+        with closing(
+            ordered_map(mover, tasks, self._executor if len(tasks) > 1 else None, self.deadline)
+        ) as results:
             for found in results:
                 self.attempts += 1
                 if found is not None:

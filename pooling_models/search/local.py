@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
+from initialization.highs import Answer, HighsSolver
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.highs import Answer, LinearSolver
 from pooling_models.programs.linear import Assembly
 from pooling_models.programs.linearized import (
     add_flows,
@@ -45,7 +45,7 @@ def has_many_qualities(expanded: Expanded) -> bool:
 class LocalSearch:
     def __init__(self, expanded: Expanded, deadline: float) -> None:
         self.expanded, self.deadline = expanded, deadline
-        self._steps = LinearSolver(deadline, simplex_dual_edge_weight_strategy=_DEVEX)
+        self._steps = HighsSolver(deadline, simplex_dual_edge_weight_strategy=_DEVEX)
         self._prices = expanded.specifications.miss_price
         self._stepped: tuple[Mask, Mask] | None = None
         self._hard = np.isinf(self._prices)
@@ -151,7 +151,7 @@ class LocalSearch:
 
     def with_one_side_fixed(self, state: State, by_outlets: Mask, penalty: float = np.inf) -> State | None:
         """The best plan in which each pool keeps its outlet shares (if in `by_outlets`) or else its means."""
-        expanded, solver = self.expanded, LinearSolver(self.deadline)
+        expanded, solver = self.expanded, HighsSolver(self.deadline)
         prices = np.where(self._hard, penalty, self._prices)
         exact = np.isinf(prices).all() and not expanded.specifications.curved.any()
         upper = (

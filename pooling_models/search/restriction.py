@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from initialization.highs import HighsSolver
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.highs import LinearSolver
 from pooling_models.programs.linear import Assembly, matching_pairs
 from pooling_models.programs.linearized import Graph, add_flows, add_mixing, graph_at, hold_outlet_shares
 from pooling_models.programs.specifications import SpecificationRows
@@ -87,7 +87,7 @@ def best_in_neighbourhood(
     hold_outlet_shares(assembly, graph, graph.error_limit > 0)
 
     start = np.diff(owner, prepend=-1) != 0  # each pool's first mode is its present one
-    answer = LinearSolver(deadline, **_OPTIONS).solve(assembly.program(choices), start.astype(float))
+    answer = HighsSolver(deadline, **_OPTIONS).solve(assembly.program(choices), start.astype(float))
     return None if answer.x is None else state_at(expanded, answer.x[: state.flows.size], state)
 
 
