@@ -12,6 +12,7 @@ from importlib import import_module
 
 from ipfilter import commands
 from ipfilter.output import reserve_stdout
+from solver_plugin.ampl.protocol import as_solve_command, serve
 from solver_plugin.errors import SolverInputError
 from solver_plugin.version import __version__
 
@@ -48,14 +49,12 @@ def _parsers(names: Sequence[str]) -> tuple[argparse.ArgumentParser, dict[str, a
 
 def _dispatch(words: list[str]) -> int:
     if "-AMPL" in words:
-        from solver_plugin.ampl.protocol import serve
-
         return serve([word for word in words if word != "-AMPL"])
     if words == ["-="]:  # how AMPL's solvers are asked for their options
         words = ["options"]
-    elif words and words[0].lower().endswith((".nl", ".nl.gz")):
-        words = ["solve", *words]
     names = [module.name for module in pkgutil.iter_modules(commands.__path__) if module.name[0] != "_"]
+    if words and words[0] not in names:
+        words = as_solve_command(words) or words
     if words and words[0] in names:
         # Parsed by the command's own parser, so that flags may stand between its other arguments.
         arguments = _parsers(words[:1])[1][words[0]].parse_intermixed_args(words[1:])
@@ -102,6 +101,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("ipfilter: interrupted.", file=sys.stderr)
         return _INTERRUPTED
+    except MemoryError:
+        print("ipfilter: out of memory. Use a smaller model, or a machine with more.", file=sys.stderr)
+        return 1
     except (ValueError, OSError) as error:
         if not _is_bad_input(error):
             raise

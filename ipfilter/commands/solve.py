@@ -12,6 +12,8 @@ import sys
 
 from ipfilter.output import print_json
 
+_SOL_FILE, _X, _DUALS = 1, 2, 4  # the bits of the ASL's option wantsol
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL.nl", help="the file to solve")
@@ -20,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from solver_plugin.ampl.protocol import stub_of
     from solver_plugin.options.settings import read_settings
     from solver_plugin.options.text import parse_arguments
 
@@ -31,7 +34,16 @@ def run(arguments: argparse.Namespace) -> int:
     shown = not arguments.json or "print_level" in settings.given
     if settings.notice and not (shown and settings.options.print_level):
         print(settings.notice, file=sys.stderr)
-    result = solve_file(arguments.model, settings, [sys.stdout] if shown else [], arguments.sol)
+    wanted = settings.options.wantsol
+    solution_path = arguments.sol or (stub_of(arguments.model) + ".sol" if wanted & _SOL_FILE else None)
+    result = solve_file(arguments.model, settings, [sys.stdout] if shown else [], solution_path)
+    for bit, heading, values in (
+        (_X, "variable", result.x),
+        (_DUALS, "constraint", result.multipliers.duals),
+    ):
+        if wanted & bit:
+            print(f"\n{heading:10}  {'value' if bit == _X else 'dual value'}")
+            print("\n".join(f"{index:<10}  {value!r}" for index, value in enumerate(values.tolist())))
     if arguments.json:
         print_json(
             {

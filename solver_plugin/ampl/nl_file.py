@@ -7,19 +7,18 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from solver_plugin.ampl.protocol import stub_of
 from solver_plugin.ampl.sol_file import format_solution
 from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.front_end.files import check_writable, write_whole
 from solver_plugin.front_end.run import run
-from solver_plugin.front_end.suffixes import Kind
+from solver_plugin.front_end.suffixes import Kind, Output
 from solver_plugin.nl.model import NlModel
 from solver_plugin.nl.reader import read_nl
 from solver_plugin.options.settings import Settings
 from solver_plugin.problem import Problem
 from solver_plugin.result import Result
-
-_ENDINGS = (".nl", ".nl.gz")
 
 
 class OpenModel(NamedTuple):
@@ -48,15 +47,6 @@ def open_model(path: str, relax_integrality: bool) -> OpenModel:
     return OpenModel(contents, NlProblem(contents, relax_integrality=relax_integrality))
 
 
-def model_path(name: str) -> str:
-    """AMPL names a model by its stub, without the ending."""
-    return name if name.endswith(_ENDINGS) else name + ".nl"
-
-
-def stub_of(name: str) -> str:
-    return next((name.removesuffix(ending) for ending in _ENDINGS if name.endswith(ending)), name)
-
-
 def solve_file(path: str, settings: Settings, streams: Sequence[TextIO], solution_path: str | None) -> Result:
     started = time.perf_counter()
     names = (stub_of(path) + ending for ending in (".col", ".row"))
@@ -65,9 +55,16 @@ def solve_file(path: str, settings: Settings, streams: Sequence[TextIO], solutio
         check_writable(output, inputs)  # now, rather than after a long solve
     model = open_model(path, settings.options.relax_integrality)
     result = run(model.problem, settings, model.suffix, started=started, streams=streams)
+    outputs: list[Output] = []
+    if settings.options.run_sens:
+        from solver_plugin.front_end.sipopt import estimates  # it imports SciPy
+
+        outputs, warnings = estimates(model.problem, result, model.suffix, settings.options.n_sens_steps)
+        result.message = " ".join([result.message, *warnings])
+        for stream in streams:
+            stream.writelines(warning + "\n" for warning in warnings)
     if solution_path:
         header = model.contents
-        write_whole(
-            solution_path, format_solution(model.problem, result, header.options, header.bound_tolerance)
-        )
+        text = format_solution(model.problem, result, header.options, header.bound_tolerance, outputs)
+        write_whole(solution_path, text)
     return result

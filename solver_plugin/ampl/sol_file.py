@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from solver_plugin.front_end.suffixes import bound_suffixes
+from solver_plugin.front_end.suffixes import Output, bound_suffixes
 from solver_plugin.problem import Problem
 from solver_plugin.result import Result, Status
 from solver_plugin.version import __version__
@@ -18,7 +18,7 @@ SOLVE_CODES = {
     Status.FAILED: 500,
 }
 _USUAL_OPTIONS = (1, 1, 0)  # as in the header "g3 1 1 0"
-_REAL_VARIABLE_SUFFIX = 4  # kind 0, variables, with the flag for real numbers
+_REAL_SUFFIXES = {"variable": 4, "constraint": 5}  # kinds 0 and 1, with the flag for real numbers
 
 
 def _message(result: Result) -> list[str]:
@@ -32,6 +32,7 @@ def format_solution(
     result: Result,
     options: Sequence[int] = _USUAL_OPTIONS,
     bound_tolerance: float | None = None,
+    outputs: Sequence[Output] = (),
 ) -> str:
     """`options` and `bound_tolerance` come from the .nl file's first line, and AMPL expects them back."""
     duals, x = result.multipliers.duals.tolist(), result.x.tolist()
@@ -41,9 +42,9 @@ def format_solution(
         lines += ["Options", len(options) + 2 * len(tolerance), *options]
         lines += [len(duals), len(duals), len(x), len(x), *tolerance]
     lines += [*duals, *x, f"objno 0 {SOLVE_CODES[result.status]}"]
-    for name, (indices, values) in bound_suffixes(problem, result).items():
+    for name, kind, indices, values in (*bound_suffixes(problem, result), *outputs):
         if indices.size:
-            lines += [f"suffix {_REAL_VARIABLE_SUFFIX} {indices.size} {len(name) + 1} 0 0", name]
+            lines += [f"suffix {_REAL_SUFFIXES[kind]} {indices.size} {len(name) + 1} 0 0", name]
             lines += [
                 f"{index} {value}" for index, value in zip(indices.tolist(), values.tolist(), strict=True)
             ]

@@ -16,6 +16,10 @@ EXITS = {
     Status.INTERRUPTED: "Stopping optimization at current point as requested by user.",
     Status.FAILED: "No solution found.",
 }
+_LABELS = (
+    *("Objective", "Dual infeasibility", "Constraint violation"),
+    *("Variable bound violation", "Complementarity", "Overall NLP error"),
+)
 
 
 def _largest(values: Vector) -> float:
@@ -30,7 +34,7 @@ def _complementarity(multipliers: Vector, gaps: Vector) -> float:
     return _largest((multipliers * gaps)[np.isfinite(gaps) & (multipliers != 0.0)])
 
 
-def residuals_of(problem: Problem, result: Result) -> Residuals:
+def _residuals(problem: Problem, result: Result) -> Residuals:
     """Those of the point and the multipliers that the user gets, in the problem's own units."""
     x, values, (duals, lower, upper) = result.x, result.constraint_values, result.multipliers
     with np.errstate(all="ignore"):
@@ -49,29 +53,25 @@ def residuals_of(problem: Problem, result: Result) -> Residuals:
     return Residuals(result.objective, _largest(stationarity), primal, complementarity)
 
 
-def _column(residuals: Residuals, bound_violation: float) -> dict[str, float]:
-    objective, dual, primal, complementarity = residuals
-    return {
-        "Objective": objective,
-        "Dual infeasibility": dual,
-        "Constraint violation": primal,
-        "Variable bound violation": bound_violation,
-        "Complementarity": complementarity,
-        "Overall NLP error": float(np.max(residuals[1:])),
-    }
+def final_table(problem: Problem, result: Result) -> list[list[float]]:
+    """The scaled and the unscaled column, with a number for each of the _LABELS."""
+    unscaled = _residuals(problem, result)
+    outside = _violation(result.x, problem.variable_lower, problem.variable_upper)
+    return [
+        [each.objective, each.dual, each.primal, outside, each.complementarity, float(np.max(each[1:]))]
+        for each in (result.scaled_residuals or unscaled, unscaled)
+    ]
 
 
 def closing_lines(problem: Problem, result: Result, processor_seconds: float) -> list[str]:
-    residuals = residuals_of(problem, result)
-    outside = _violation(result.x, problem.variable_lower, problem.variable_upper)
-    scaled, unscaled = _column(result.scaled_residuals or residuals, outside), _column(residuals, outside)
+    table = zip(_LABELS, *final_table(problem, result), strict=True)
     evaluating = min(result.phase_seconds.get("derivatives", 0.0), processor_seconds)
     lines = [
         "",
         f"Number of Iterations....: {result.iterations}",
         "",
         f"{'(scaled)':>43}{'(unscaled)':>27}",
-        *(f"{label:.<24}: {scaled[label]:24.16e}  {unscaled[label]:24.16e}" for label in scaled),
+        *(f"{label:.<24}: {scaled:24.16e}  {unscaled:24.16e}" for label, scaled, unscaled in table),
         "",
         # IDAES and parmest add up these two lines, and find them by their exact text.
         f"Total CPU secs in IPOPT (w/o function evaluations)   = {processor_seconds - evaluating:10.3f}",

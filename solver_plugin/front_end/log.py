@@ -47,7 +47,7 @@ def open_log(settings: Settings, streams: Sequence[TextIO]) -> Iterator[Log]:
         if options.output_file:
             file = stack.enter_context(_open_file(options.output_file, options.file_append))
             levels.append((file, options.file_print_level))
-        log = Log(levels)
+        log = Log([] if options.suppress_all_output else levels)
         if settings.file:
             log.write(f"Using the options file {settings.file}.")
         if settings.notice:

@@ -3,17 +3,24 @@
 import dataclasses
 import time
 from collections.abc import Callable, Sequence
-from typing import TextIO
+from typing import Any, TextIO, cast
+
+import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.front_end.closing import closing_lines
 from solver_plugin.front_end.constant_rows import settle_constant_rows
+from solver_plugin.front_end.halting import Halt, HaltingProblem
 from solver_plugin.front_end.log import open_log
+from solver_plugin.front_end.scaled import ScaledProblem
 from solver_plugin.front_end.suffixes import SuffixSource, starting_multipliers, user_scaling
+from solver_plugin.options.declarations import Options
 from solver_plugin.options.settings import Settings
 from solver_plugin.problem import Problem
-from solver_plugin.result import Iteration, Result
+from solver_plugin.result import Iteration, Multipliers, Result, Status
 from solver_plugin.solve import Workspace, solve
+
+Callback = Callable[[Iteration, Vector], bool | None]
 
 
 def run(
@@ -23,29 +30,58 @@ def run(
     *,
     started: float,
     streams: Sequence[TextIO] = (),
-    callback: Callable[[Iteration, Vector], bool | None] | None = None,
+    callback: Callback | None = None,
     workspace: Workspace | None = None,
 ) -> Result:
     options, processor_started = settings.options, time.process_time()
     multipliers = starting_multipliers(problem, suffixes) if options.warm_start_init_point else None
-    scaling = user_scaling(problem, suffixes) if options.nlp_scaling_method == "user-scaling" else None
+    is_scaled = settings.scale_model or options.nlp_scaling_method == "user-scaling"
+    scaling = user_scaling(problem, suffixes) if is_scaled else None
+    scaled = ScaledProblem(problem, scaling) if scaling and settings.scale_model else None
+    if scaled:
+        scaling, multipliers = None, multipliers and scaled.scaled_multipliers(multipliers)
+        callback = callback and _in_model_units(callback, scaled)
     with open_log(settings, streams) as log:
-        settled = settle_constant_rows(problem, min(options.acceptable_tol, options.constr_viol_tol))
-        if isinstance(settled, Result):
-            log.finish(settled.message, written=False)
-            return dataclasses.replace(settled, seconds=time.perf_counter() - started)
-        result = solve(
-            settled,
+        result = _attempt(
+            scaled or problem,
             dataclasses.replace(options, print_level=log.level),
+            callback,
             multipliers=multipliers,
             scaling=scaling,
             log=log.write if log.level else None,
-            callback=callback,
             workspace=workspace,
             started=started,
         )
+        result = scaled.model_result(result) if scaled else result
+        result.seconds = time.perf_counter() - started
         if log.level:
             for line in closing_lines(problem, result, time.process_time() - processor_started):
                 log.write(line)
         log.finish(result.message, written=True)
-        return result
+    return result
+
+
+def _in_model_units(callback: Callback, scaled: ScaledProblem) -> Callback:
+    return lambda line, x: callback(scaled.model_iteration(line), scaled.model_x(x))
+
+
+def _attempt(problem: Problem, options: Options, callback: Callback | None, **keywords: Any) -> Result:
+    settled = settle_constant_rows(problem, min(options.acceptable_tol, options.constr_viol_tol))
+    if isinstance(settled, Result):
+        return settled
+    if not options.halt_on_ampl_error:
+        return solve(settled, options, callback=callback, **keywords)
+    halting, history, last = HaltingProblem(settled), [], problem.start.copy()
+
+    def watch(line: Iteration, x: Vector) -> bool | None:
+        halting.iterating, last[:] = True, x
+        history.append(line)
+        return callback(line, x) if callback else None
+
+    try:
+        return solve(cast(Problem, halting), options, callback=watch, **keywords)
+    except Halt as halt:
+        values = problem.constraints(last)
+        zeros = Multipliers(np.zeros(values.size), np.zeros(last.size), np.zeros(last.size))
+        result = Result(Status.FAILED, str(halt), problem.objective(last), last, zeros, values)
+        return dataclasses.replace(result, iterations=max(len(history) - 1, 0), history=history)

@@ -1,7 +1,7 @@
 """The suffixes that Ipopt reads and writes, under Ipopt's names and signs."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,16 @@ Kind = Literal["variable", "constraint", "objective"]
 SuffixSource = Callable[[Kind, str], Vector]
 
 
-def _read(problem: Problem, source: SuffixSource, kind: Kind, name: str) -> Vector:
+class Output(NamedTuple):
+    """The values that a suffix receives."""
+
+    name: str
+    kind: Kind
+    indices: Indices
+    values: Vector
+
+
+def read_suffix(problem: Problem, source: SuffixSource, kind: Kind, name: str) -> Vector:
     values = source(kind, name)
     for index in np.flatnonzero(~np.isfinite(values)):
         namers = {"variable": problem.variable_name, "constraint": problem.constraint_name}
@@ -27,15 +36,15 @@ def _read(problem: Problem, source: SuffixSource, kind: Kind, name: str) -> Vect
 
 def starting_multipliers(problem: Problem, source: SuffixSource) -> Multipliers:
     return Multipliers(
-        _read(problem, source, "constraint", "dual"),
-        _read(problem, source, "variable", "ipopt_zL_in"),
-        _read(problem, source, "variable", "ipopt_zU_in"),
+        read_suffix(problem, source, "constraint", "dual"),
+        read_suffix(problem, source, "variable", "ipopt_zL_in"),
+        read_suffix(problem, source, "variable", "ipopt_zU_in"),
     )
 
 
 def user_scaling(problem: Problem, source: SuffixSource) -> Scaling:
     def factors(kind: Kind) -> Vector:
-        values = _read(problem, source, kind, "scaling_factor")
+        values = read_suffix(problem, source, kind, "scaling_factor")
         return np.where(values == 0.0, 1.0, values)
 
     objective = float(factors("objective")[0])
@@ -47,11 +56,11 @@ def user_scaling(problem: Problem, source: SuffixSource) -> Scaling:
     return Scaling(objective, np.abs(factors("variable")), np.abs(factors("constraint")))
 
 
-def bound_suffixes(problem: Problem, result: Result) -> dict[str, tuple[Indices, Vector]]:
+def bound_suffixes(problem: Problem, result: Result) -> list[Output]:
     """For each side, the variables that have a bound there, and their multipliers."""
     below = np.flatnonzero(np.isfinite(problem.variable_lower))
     above = np.flatnonzero(np.isfinite(problem.variable_upper))
-    return {
-        "ipopt_zL_out": (below, result.multipliers.lower[below]),
-        "ipopt_zU_out": (above, result.multipliers.upper[above]),
-    }
+    return [
+        Output("ipopt_zL_out", "variable", below, result.multipliers.lower[below]),
+        Output("ipopt_zU_out", "variable", above, result.multipliers.upper[above]),
+    ]

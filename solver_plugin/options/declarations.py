@@ -52,6 +52,13 @@ class Options:
     output_file: str = _option("", "A file that also gets the log.")
     file_print_level: int = _option(5, "print_level for output_file.", lower=0, upper=12)
     file_append: bool = _option(False, "Add to output_file instead of replacing it.")
+    suppress_all_output: bool = _option(False, "Write no log, to the screen or to output_file.")
+    wantsol: int = _option(
+        0,
+        "On the command line, the sum of 1 to write STUB.sol, 2 to print x, 4 the duals.",
+        lower=0,
+        upper=15,
+    )
     print_user_options: bool = _option(False, "List the options that were set.")
     option_file_name: str = _option("", "A file of options, in the form of ipopt.opt.")
 
@@ -90,7 +97,11 @@ class Options:
         "set-aside", "What to do with dependent equations.", choices=("set-aside", "regularize")
     )
     fallback_strategies: bool = _option(True, "Try another strategy when one stalls.")
+    halt_on_ampl_error: bool = _option(False, "Fail at the first point where the model is undefined.")
     relax_integrality: bool = _option(False, "Treat integer variables as continuous.")
+
+    run_sens: bool = _option(False, "After the solve, estimate solutions from sIpopt's suffixes.")
+    n_sens_steps: int = _option(1, "How many such estimates.", lower=0, upper=1000)
 
     newton_step: str = _option(
         "auto", "Solver of the Newton system; auto predicts the cost.", choices=("auto", "ldl", "null-space")

@@ -24,7 +24,8 @@ Letter case does not matter. An unknown name is an error that suggests the neare
 
 ## Ipopt's other options
 
-{synonyms}
+{synonyms} `honor_original_bounds` and `sb` are always met: bounds are never
+crossed, and there is no banner.
 
 The options of Ipopt's linear solvers (such as `ma57_*` and `mumps_*`), those that begin with `resto.`, and
 the following are accepted and have no effect. One notice lists the ones that were given.

@@ -12,6 +12,7 @@ from solver_plugin.options.text import Assignment, read_file
 from solver_plugin.options.values import OPTIONS, quote, suggestion
 
 DEFAULT_FILES = ("ipfilter.opt", "ipopt.opt")  # the first of them in the current folder is read
+_FILE_PREFIX = "OF_"  # Pyomo's Ipopt plugin writes these options to a file, which Ipopt reads instead
 
 
 @dataclass
@@ -20,6 +21,8 @@ class Settings:
     ignored: list[str] = field(default_factory=list)  # Ipopt's, with no meaning here
     file: str = ""  # the options file that was read
     defaults: Mapping[str, Any] = field(default_factory=dict)  # the caller's, for options not given
+    scale_model: bool = False  # restate the model by its scaling factors, whatever nlp_scaling_method is
+    passed_over: str = ""  # an options file in the folder that was not read
 
     @property
     def options(self) -> Options:
@@ -27,9 +30,15 @@ class Settings:
 
     @property
     def notice(self) -> str:
-        if not self.ignored:
-            return ""
-        return f"These Ipopt options have no effect in ipfilter: {', '.join(dict.fromkeys(self.ignored))}."
+        sentences = []
+        if self.ignored:
+            names = ", ".join(dict.fromkeys(self.ignored))
+            sentences.append(f"These Ipopt options have no effect in ipfilter: {names}.")
+        if self.passed_over:
+            sentences.append(
+                f"{self.passed_over} is not read, because options that begin with OF_ were given."
+            )
+        return " ".join(sentences)
 
     def assign(self, assignment: Assignment) -> None:
         try:
@@ -51,13 +60,12 @@ class Settings:
             self.given[name] = OPTIONS[name].convert(nearest or value)
         elif str(value).lower() in OPTIONS:
             raise SolverInputError(f"Option {name} has no value: {value} is the name of another option.")
-        else:
+        elif name not in ipopt_names.ALWAYS_MET:
             self.ignored.append(name)
 
 
 def _canonical(name: str) -> str:
-    # Pyomo's Ipopt plugin takes OF_ to mean "through an options file".
-    name = str(name).strip().removeprefix("OF_").lower()
+    name = str(name).strip().removeprefix(_FILE_PREFIX).lower()
     return ipopt_names.SYNONYMS.get(name, name)
 
 
@@ -76,12 +84,17 @@ def read_settings(options: Mapping[str, Any] | Iterable[Assignment] = ()) -> Set
     if isinstance(options, Mapping):
         options = [Assignment(name, value) for name, value in options.items() if value is not None]
     settings = Settings()
+    has_own_file = False
     for assignment in options:
         settings.assign(assignment)
+        has_own_file |= str(assignment.name).startswith(_FILE_PREFIX)
+    in_folder = next(filter(os.path.isfile, DEFAULT_FILES), "")
     if "option_file_name" in settings.given:
         settings.file = settings.given["option_file_name"]
+    elif has_own_file:
+        settings.passed_over = in_folder
     else:
-        settings.file = next(filter(os.path.isfile, DEFAULT_FILES), "")
+        settings.file = in_folder
     if settings.file:
         from_file: dict[str, Any] = {}
         for assignment in read_file(settings.file):

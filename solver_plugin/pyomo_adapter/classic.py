@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import logging
 import numbers
 import os
 import shutil
@@ -66,7 +67,7 @@ class ClassicSolver(EngineOwner, OptSolver):
         callback: Callable[..., bool | None] | None = None,
         **writer_options: Any,
     ) -> SolverResults:
-        """Solve the model. `callback(iteration, values)` stops the solve by returning False."""
+        """Solve a model or an .nl file. `callback(iteration, values)` stops a model's solve with False."""
         from solver_plugin.pyomo_adapter import classic_results, kept_files
         from solver_plugin.pyomo_adapter.engine import Request
 
@@ -83,6 +84,8 @@ class ClassicSolver(EngineOwner, OptSolver):
         with ExitStack() as stack:
             if logfile is not None:
                 streams.append(stack.enter_context(open(logfile, "w", encoding="utf-8")))
+            if isinstance(model, str | os.PathLike):
+                return _solve_file(os.fspath(model), settings, streams, solnfile, suffixes or ())
             if keepfiles:
                 streams.append(kept_log)
             request = Request(
@@ -115,6 +118,25 @@ class ClassicSolver(EngineOwner, OptSolver):
             limit = OPTIONS["max_wall_time"].convert(max(float(time_limit), SHORTEST_TIME_LIMIT))
             settings.given["max_wall_time"] = min(limit, settings.options.max_wall_time)
         return settings
+
+
+def _solve_file(
+    path: str,
+    settings: Settings,
+    streams: Sequence[TextIO],
+    solution_path: str | os.PathLike[str] | None,
+    suffixes: Sequence[str],
+) -> SolverResults:
+    from solver_plugin.ampl.nl_file import solve_file
+    from solver_plugin.pyomo_adapter.classic_results import read_solution
+
+    if not os.path.isfile(path):
+        raise SolverInputError(f"There is no file {path}. Give a Pyomo model, or the path of an .nl file.")
+    if settings.notice and sys.stdout not in streams:
+        logging.getLogger("pyomo.ipfilter").warning(settings.notice)
+    with tempfile.TemporaryDirectory() as folder:
+        written = os.fspath(solution_path or os.path.join(folder, "model.sol"))
+        return read_solution(written, solve_file(path, settings, streams, written), suffixes)
 
 
 _KEYWORDS = {*inspect.getfullargspec(ClassicSolver.solve).kwonlyargs, *NLWriter.CONFIG}

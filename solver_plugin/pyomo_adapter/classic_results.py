@@ -7,11 +7,11 @@ from typing import Any
 
 from pyomo.core.base import Model, Suffix, SymbolMap
 from pyomo.core.kernel.block import IBlock
-from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import ReaderFactory, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from solver_plugin.ampl.sol_file import SOLVE_CODES
 from solver_plugin.pyomo_adapter.outcome import Outcome
-from solver_plugin.result import Status
+from solver_plugin.result import Result, Status
 from solver_plugin.version import __version__
 
 logger = logging.getLogger("pyomo.ipfilter")
@@ -32,16 +32,20 @@ _ENDINGS = {
 _KEYS = {"dual": "Dual", "rc": "Rc", "ipopt_zL_out": "ipopt_zL_out", "ipopt_zU_out": "ipopt_zU_out"}
 
 
+def _describe_ending(solver: Any, result: Result) -> None:
+    solver.status, solver.termination_condition, _ = _ENDINGS[result.status]
+    solver.name = "ipfilter"
+    solver.message = f"ipfilter {__version__}, {result.message}"
+    solver.id = SOLVE_CODES[result.status]
+    solver.error_rc = 0
+    solver.time = result.seconds
+    solver.iterations = result.iterations
+
+
 def _summary(outcome: Outcome) -> SolverResults:
     results = SolverResults()
-    solver, problem = results.solver.add(), results.problem.add()
-    solver.status, solver.termination_condition, _ = _ENDINGS[outcome.result.status]
-    solver.name = "ipfilter"
-    solver.message = f"ipfilter {__version__}, {outcome.result.message}"
-    solver.id = SOLVE_CODES[outcome.result.status]
-    solver.error_rc = 0
-    solver.time = outcome.result.seconds
-    solver.iterations = outcome.result.iterations
+    _describe_ending(results.solver.add(), outcome.result)
+    problem = results.problem.add()
     problem.number_of_variables = len(outcome.variables)
     problem.number_of_constraints = len(outcome.constraints)
     problem.number_of_objectives = len(outcome.translation.objectives) if outcome.translation else 0
@@ -57,12 +61,19 @@ def _add_point(results: SolverResults, outcome: Outcome, suffixes: Sequence[str]
     point.message = results.solver.message
     variables, constraints = point.variable, point.constraint
     variables.update({f"v{index}": {"Value": x} for index, x in enumerate(outcome.result.x.tolist())})
-    for name, key in _KEYS.items():
+    for name, key in (_KEYS | {output.name: output.name for output in outcome.estimates}).items():
         if any(re.match(pattern, name) for pattern in suffixes):
-            entries = constraints if name == "dual" else variables
             for component, number in outcome.suffix_values(name):
-                entries.setdefault(symbols.byObject[id(component)], {})[key] = number
+                symbol = symbols.byObject[id(component)]
+                (variables if symbol[0] == "v" else constraints).setdefault(symbol, {})[key] = number
     return symbols
+
+
+def read_solution(path: str, result: Result, suffixes: Sequence[str]) -> SolverResults:
+    """The results of solving an .nl file. With no model to load them into, they keep their point."""
+    results = ReaderFactory("sol")(path, suffixes=list(suffixes))
+    _describe_ending(results.solver(0), result)
+    return results
 
 
 def deliver(model: Any, outcome: Outcome, suffixes: Sequence[str], load: bool) -> SolverResults:

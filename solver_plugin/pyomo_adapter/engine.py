@@ -5,13 +5,14 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TextIO
+from typing import Any, ClassVar, TextIO
 
 from pyomo.common.errors import InfeasibleConstraintException
 
 from solver_plugin.arrays import Vector
 from solver_plugin.front_end.log import open_log
 from solver_plugin.front_end.run import run
+from solver_plugin.front_end.suffixes import Output, SuffixSource
 from solver_plugin.options.settings import Settings, as_mapping, read_settings
 from solver_plugin.pyomo_adapter.keywords import check_callback
 from solver_plugin.pyomo_adapter.outcome import Outcome
@@ -34,10 +35,14 @@ class Request:
     callback: Callback | None = None
     writer_options: Mapping[str, Any] = field(default_factory=dict)
     keeps_files: bool = False
+    presolve: bool = False
     started: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
         check_callback(self.callback)
+
+    def suffixes(self, translation: Translation) -> SuffixSource:
+        return translation.scaling_suffix if self.settings.scale_model else translation.suffix
 
     def array_callback(self, translation: Translation) -> Callable[[Iteration, Vector], bool | None] | None:
         callback, positions = self.callback, Positions(translation.variables)
@@ -51,12 +56,25 @@ class Request:
         return relay
 
 
+def _estimates(translation: Translation, result: Result, request: Request) -> list[Output]:
+    from solver_plugin.front_end.sipopt import estimates  # it imports SciPy
+
+    steps = request.settings.options.n_sens_steps
+    outputs, warnings = estimates(translation.problem, result, translation.suffix, steps)
+    for warning in warnings:
+        logger.warning(warning)
+    return outputs
+
+
 class Engine:
     """Writes the model anew for every solve."""
 
+    # Libraries make a solver for each solve, so under the alias all engines share what they have said.
+    shared_notices: ClassVar[set[str] | None] = None
+
     def __init__(self) -> None:
         self.solution: Solution | None = None
-        self._last_notice = ""
+        self._notices: set[str] = set()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """A copy of a solver, in this process or another, starts without a model or a factorization."""
@@ -76,13 +94,19 @@ class Engine:
         else:
             seconds = time.perf_counter() - request.started
             outcome = Outcome(self._run(translation, request), translation)
+            if request.settings.options.run_sens:
+                outcome.estimates = _estimates(translation, outcome.result, request)
         outcome.result.phase_seconds["translation"] = seconds
         self.solution = Solution(outcome)
         return outcome
 
     def _translate(self, model: Any, request: Request) -> Translation:
-        relax = request.settings.options.relax_integrality
-        translation = translate(model, relax_integrality=relax, writer_options=request.writer_options)
+        translation = translate(
+            model,
+            relax_integrality=request.settings.options.relax_integrality,
+            writer_options=request.writer_options,
+            presolve=request.presolve,
+        )
         if warning := describe_undiscretized(model):
             logger.warning(warning)
         return translation
@@ -91,7 +115,7 @@ class Engine:
         return run(
             translation.problem,
             request.settings,
-            translation.suffix,
+            request.suffixes(translation),
             started=request.started,
             streams=request.streams,
             callback=request.array_callback(translation),
@@ -99,11 +123,12 @@ class Engine:
 
     def _give_notice(self, request: Request) -> None:
         """The log has the notice. When nobody sees the log, warn, but not on each of many solves."""
-        notice = request.settings.notice
-        in_log = request.shown and request.settings.options.print_level > 0
-        if notice and notice != self._last_notice and not in_log:
+        notice, options = request.settings.notice, request.settings.options
+        given = self._notices if self.shared_notices is None else self.shared_notices
+        in_log = request.shown and options.print_level > 0 and not options.suppress_all_output
+        if notice and notice not in given and not in_log:
             logger.warning(notice)
-        self._last_notice = notice
+        given.add(notice)
 
 
 def solve_model(

@@ -13,7 +13,10 @@ from solver_plugin.pyomo_adapter.outcome import Outcome
 
 def write_solution(outcome: Outcome, path: str | os.PathLike[str]) -> None:
     if outcome.translation is not None:
-        write_whole(Path(path), format_solution(outcome.translation.problem, outcome.result))
+        write_whole(
+            Path(path),
+            format_solution(outcome.translation.problem, outcome.result, outputs=outcome.estimates),
+        )
 
 
 def keep(outcome: Outcome, folder: str, log: str, writer_options: Mapping[str, Any]) -> str:

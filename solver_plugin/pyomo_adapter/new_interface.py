@@ -53,9 +53,7 @@ def _settings(model: Any, config: Config) -> Settings:
     if config.time_limit is not None:
         options["max_wall_time"] = max(config.time_limit, SHORTEST_TIME_LIMIT)
     settings = read_settings(options)
-    # In this interface Pyomo's writer would apply the model's scaling factors whatever the options.
-    if config.writer_config.scale_model and any(export_suffixes(model, "scaling_factor")):
-        settings.defaults = {"nlp_scaling_method": "user-scaling"}
+    settings.scale_model = config.writer_config.scale_model and any(export_suffixes(model, "scaling_factor"))
     return settings
 
 
@@ -96,6 +94,10 @@ class Solver(EngineOwner, SolverBase):
         results.timing_info.wall_time = time.perf_counter() - started
         return results
 
+    def _presolves(self, model: Any, config: Config) -> bool:
+        """Presolve drops duals, which the solution loader may yet be asked for."""
+        return False
+
     def _solve(self, model: Any, config: Config, log: io.StringIO) -> "Outcome":
         from solver_plugin.pyomo_adapter import kept_files
         from solver_plugin.pyomo_adapter.engine import Request
@@ -107,6 +109,7 @@ class Solver(EngineOwner, SolverBase):
         keeps_files = config.working_dir is not None
         settings, streams = _settings(model, config), [log, *config.tee]
         request = Request(settings, streams, bool(config.tee), config.callback, writer_options, keeps_files)
+        request.presolve = self._presolves(model, config)
         outcome = self._engine.solve(model, request)
         if keeps_files:
             kept_files.keep(outcome, config.working_dir, log.getvalue(), writer_options)

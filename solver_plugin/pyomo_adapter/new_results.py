@@ -1,14 +1,18 @@
 """A solution as the Results and the SolutionLoader of Pyomo's new interface."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ADVANCED_OPTION, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
 
+from solver_plugin.front_end.closing import final_table
+from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter.outcome import Outcome
-from solver_plugin.result import Status
+from solver_plugin.result import Iteration, Result, Status
 
 _ENDINGS = {
     Status.OPTIMAL: (TerminationCondition.convergenceCriteriaSatisfied, SolutionStatus.optimal),
@@ -20,6 +24,10 @@ _ENDINGS = {
     Status.INTERRUPTED: (TerminationCondition.interrupted, SolutionStatus.unknown),
     Status.FAILED: (TerminationCondition.error, SolutionStatus.unknown),
 }
+_FINAL_KEYS = (
+    *("incumbent_objective", "dual_infeasibility", "constraint_violation"),
+    *("variable_bound_violation", "complementarity_error", "overall_nlp_error"),
+)
 
 
 class Loader(SolutionLoader):
@@ -50,10 +58,41 @@ class Loader(SolutionLoader):
         self._outcome.load_suffixes()
 
 
+def _log_entry(line: Iteration) -> dict[str, Any]:
+    def exponent(number: float) -> float | None:
+        return math.log10(number) if number > 0.0 else None
+
+    return {
+        "iter": line.iteration,
+        "objective": line.objective,
+        "inf_pr": line.primal_infeasibility,
+        "inf_du": line.dual_infeasibility,
+        "lg_mu": exponent(line.barrier_parameter),
+        "d_norm": line.step_norm,
+        "lg_rg": exponent(line.regularization),
+        "alpha_du": line.dual_step_size,
+        "alpha_pr": line.primal_step_size,
+        "ls": line.trials,
+        "restoration": line.restoration,
+        "step_acceptance": line.step_kind.strip() or None,
+    }
+
+
+def _add_details(info: ConfigDict, problem: Problem, result: Result) -> None:
+    """What Pyomo's Ipopt class reads from the log, under its keys, and here at any print_level."""
+    entries = [_log_entry(line) for line in result.history]
+    info.add("iteration_log", ConfigValue(entries, visibility=ADVANCED_OPTION))
+    scaled, unscaled = (
+        dict(zip(_FINAL_KEYS, column, strict=True)) for column in final_table(problem, result)
+    )
+    info.update(unscaled | {"final_scaled_results": scaled})
+
+
 def describe(model: Any, outcome: Outcome) -> Results:
     results = Results()
     results.extra_info.status = outcome.result.status.value
     results.extra_info.solver_message = outcome.result.message
+    results.extra_info.return_code = 0
     results.extra_info.iteration_count = outcome.result.iterations
     if outcome.translation is None or not outcome.has_point:
         results.termination_condition = TerminationCondition.provenInfeasible
@@ -61,6 +100,7 @@ def describe(model: Any, outcome: Outcome) -> Results:
         return results
     results.termination_condition, results.solution_status = _ENDINGS[outcome.result.status]
     results.solution_loader = Loader(model, outcome)
+    _add_details(results.extra_info, outcome.translation.problem, outcome.result)
     if outcome.result.status.solved and outcome.translation.objectives:
         results.incumbent_objective = outcome.result.objective
     return results

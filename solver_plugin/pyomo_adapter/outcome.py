@@ -1,15 +1,25 @@
 """A solve's result beside the model's components, and its way back into the model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pyomo.core.base import Suffix
+from pyomo.core.expr import replace_expressions, value
 from pyomo.core.staleflag import StaleFlagManager
 
-from solver_plugin.front_end.suffixes import bound_suffixes
+from solver_plugin.front_end.suffixes import Output, bound_suffixes
 from solver_plugin.pyomo_adapter.translation import Translation
 from solver_plugin.pyomo_adapter.values import Positions, Values
 from solver_plugin.result import Multipliers, Result, Status
+
+
+def _with_eliminated(values: Values, eliminated: Sequence[tuple[Any, Any]]) -> Values:
+    numbers = {id(variable): number for variable, number in values.items()}
+    for variable, expression in eliminated:
+        numbers[id(variable)] = value(replace_expressions(expression, numbers))
+    variables = [*values, *(variable for variable, _ in eliminated)]
+    return Values(Positions(variables), np.array([numbers[id(each)] for each in variables], dtype=float))
 
 
 class Outcome:
@@ -21,7 +31,10 @@ class Outcome:
         self.variables = translation.variables if translation else []
         self.constraints = translation.constraints if translation else []
         self.values = Values(Positions(self.variables), result.x)
+        if translation and translation.eliminated:
+            self.values = _with_eliminated(self.values, translation.eliminated)
         self.duals = Values(Positions(self.constraints), result.multipliers.duals)
+        self.estimates: list[Output] = []  # sIpopt's suffixes
 
     @classmethod
     def infeasible(cls, message: str, seconds: float) -> "Outcome":
@@ -38,15 +51,17 @@ class Outcome:
             return list(zip(self.constraints, multipliers.duals.tolist(), strict=True))
         if name == "rc":
             return list(zip(self.variables, (multipliers.lower + multipliers.upper).tolist(), strict=True))
-        sides = bound_suffixes(self.translation.problem, self.result) if self.translation else {}
-        if name not in sides:
-            return []
-        indices, numbers = sides[name]
-        return [(self.variables[i], number) for i, number in zip(indices, numbers.tolist(), strict=True)]
+        bounds = bound_suffixes(self.translation.problem, self.result) if self.translation else []
+        return [
+            ((self.variables if output.kind == "variable" else self.constraints)[index], number)
+            for output in (*bounds, *self.estimates)
+            if output.name == name
+            for index, number in zip(output.indices, output.values.tolist(), strict=True)
+        ]
 
     def load(self) -> None:
         StaleFlagManager.mark_all_as_stale()
-        for variable, number in zip(self.variables, self.result.x.tolist(), strict=True):
+        for variable, number in self.values.items():
             variable.set_value(number, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
         self.load_suffixes()

@@ -1,6 +1,7 @@
 """From a Pyomo model to a Problem, through an .nl file that stays in memory."""
 
 import io
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import InfeasibleConstraintException, PyomoException
 from pyomo.core.base import Suffix
+from pyomo.core.base.suffix import SuffixFinder
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from solver_plugin.arrays import Vector
@@ -20,6 +22,7 @@ from solver_plugin.pyomo_adapter import refusals
 
 # Presolve drops duals, scaling spoils bound multipliers, and a skipped row would get no dual.
 WRITER_SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
+_PRESOLVE_SETTINGS = {"linear_presolve": True, "skip_trivial_constraints": True}
 _WRITER = NLWriter()
 _WRITER.config.set_value(WRITER_SETTINGS)
 
@@ -49,6 +52,7 @@ class Translation:
     constraints: list[Any]
     objectives: list[Any]  # one or none
     text: str = field(repr=False)  # the .nl file
+    eliminated: Sequence[tuple[Any, Any]] = ()  # by presolve: variables and their expressions, in order
 
     def suffix(self, kind: Kind, name: str) -> Vector:
         """The values of the model's export suffixes of this name: a SuffixSource."""
@@ -65,6 +69,15 @@ class Translation:
         }
         return np.array([values.get(id(owner), 0.0) for owner in owners[kind]], dtype=float)
 
+    def scaling_suffix(self, kind: Kind, name: str) -> Vector:
+        """As `suffix`, but scaling factors are looked up by the rules of Pyomo's `scale_model`."""
+        if name != "scaling_factor":
+            return self.suffix(kind, name)
+        finder = SuffixFinder(name, 0.0, self.model)
+        owners = {"variable": self.variables, "constraint": self.constraints, "objective": self.objectives}
+        factors = [finder.find(owner) for owner in owners[kind]]
+        return np.array(factors or [0.0] * (kind == "objective"), dtype=float)
+
 
 def _is_indexed(key: Any) -> bool:
     return hasattr(key, "is_indexed") and key.is_indexed()
@@ -76,23 +89,42 @@ def export_suffixes(model: Any, name: str) -> list[Any]:
     return [suffix for suffix in found if suffix.local_name == name and suffix.export_enabled()]
 
 
-def translate(
-    model: Any, *, relax_integrality: bool = False, writer_options: Mapping[str, Any] | None = None
-) -> Translation:
-    """Raises Pyomo's InfeasibleConstraintException if a variable is fixed outside its bounds."""
-    refusals.check_is_model(model)
-    stream = io.StringIO()
+def _is_not_about_unused_factors(record: logging.LogRecord) -> bool:
+    return "export suffix 'scaling_factor'" not in record.getMessage()
+
+
+def _write(model: Any, options: Mapping[str, Any], presolve: bool) -> tuple[Any, str]:
+    """Pyomo's NLWriterInfo, and the file."""
+    stream, logger = io.StringIO(), logging.getLogger(NLWriter.__module__)
+    # IDAES gives fixed variables factors too. With scale_model, Pyomo would not complain of them either.
+    logger.addFilter(_is_not_about_unused_factors)
     try:
-        written = _WRITER.write(model, stream, **{**(writer_options or {}), **WRITER_SETTINGS})
-    except InfeasibleConstraintException:
-        raise
+        settings = {**options, **WRITER_SETTINGS, **(_PRESOLVE_SETTINGS if presolve else {})}
+        return _WRITER.write(model, stream, **settings), stream.getvalue()
+    except (InfeasibleConstraintException, KeyError):  # Pyomo 6.11 can fail in wording presolve's conflict
+        if not presolve:
+            raise
+        return _write(model, options, presolve=False)  # the solve will name every row of the conflict
     except (ValueError, TypeError, ArithmeticError, PyomoException) as error:
         refusals.explain_unwritable(model)
         raise SolverInputError(f"Pyomo cannot write model {model.name}: {error}") from error
-    text = stream.getvalue()
+    finally:
+        logger.removeFilter(_is_not_about_unused_factors)
+
+
+def translate(
+    model: Any,
+    *,
+    relax_integrality: bool = False,
+    writer_options: Mapping[str, Any] | None = None,
+    presolve: bool = False,
+) -> Translation:
+    """Raises Pyomo's InfeasibleConstraintException if a variable is fixed outside its bounds."""
+    refusals.check_is_model(model)
+    written, text = _write(model, writer_options or {}, presolve)
     refusals.check_written(written)
     if not relax_integrality:
-        refusals.check_continuous(written.variables)
+        refusals.check_continuous([*written.variables, *(each for each, _ in written.eliminated_vars)])
     try:
         problem = NlProblem(
             parse_nl(text.encode(), f"model {model.name}"),
@@ -103,4 +135,12 @@ def translate(
     except SolverInputError:
         refusals.explain_unwritable(model)
         raise
-    return Translation(model, problem, written.variables, written.constraints, written.objectives, text)
+    return Translation(
+        model,
+        problem,
+        written.variables,
+        written.constraints,
+        written.objectives,
+        text,
+        written.eliminated_vars,
+    )

@@ -47,6 +47,10 @@ class Values(Mapping[Any, float]):
     def __iter__(self) -> Iterator[Any]:
         return iter(self._positions.components)
 
+    def items(self) -> Any:
+        """A list, made with no look-ups."""
+        return list(zip(self._positions.components, self._numbers.tolist(), strict=True))
+
     def __len__(self) -> int:
         return len(self._positions.components)
 

@@ -60,16 +60,16 @@ class PersistentEngine(Engine):
             workspace=self._workspace,
         )
         if warm is None or warm.model is not translation.model or not _allows_warm_start(settings):
-            result = attempt(translation.problem, settings, translation.suffix)
+            result = attempt(translation.problem, settings, request.suffixes(translation))
         else:
-            problem, suffixes, defaults = warm.plan(translation, self._trail)
+            problem, suffixes, defaults = warm.plan(translation, request.suffixes(translation), self._trail)
             defaults = {**settings.defaults, **defaults}
             result = attempt(problem, dataclasses.replace(settings, defaults=defaults), suffixes)
             if result.status in _RETRIED_COLD:
                 spent = result.iterations
                 rest = {"max_iter": max(0, settings.options.max_iter - spent), "file_append": True}
-                retry = dataclasses.replace(settings, given=settings.given | rest, ignored=[])
-                result = attempt(translation.problem, retry, translation.suffix)
+                retry = dataclasses.replace(settings, given=settings.given | rest, ignored=[], passed_over="")
+                result = attempt(translation.problem, retry, request.suffixes(translation))
                 result.iterations += spent
         self._trail.finish(translation.problem, result)
         if result.status.solved:

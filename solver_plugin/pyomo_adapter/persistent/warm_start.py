@@ -42,7 +42,9 @@ class WarmStart:
             *(_carry(side, self._variables, translation.variables, 0.0) for side in (lower, upper)),
         )
 
-    def plan(self, translation: Translation, trail: Trail) -> tuple[Problem, SuffixSource, dict[str, Any]]:
+    def plan(
+        self, translation: Translation, suffixes: SuffixSource, trail: Trail
+    ) -> tuple[Problem, SuffixSource, dict[str, Any]]:
         """The problem at its warm start, its suffixes with the starting multipliers, and default options."""
         problem = restate(translation.problem, start=self.start(translation))
         multipliers = self.multipliers(translation)
@@ -56,6 +58,6 @@ class WarmStart:
         starting = dict(zip(("dual", "ipopt_zL_in", "ipopt_zU_in"), multipliers, strict=True))
 
         def suffix(kind: Kind, name: str) -> Vector:
-            return starting[name] if name in starting else translation.suffix(kind, name)
+            return starting[name] if name in starting else suffixes(kind, name)
 
         return problem, suffix, options

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
-from solver_plugin.ampl.nl_file import model_path, open_model
+from solver_plugin.ampl.nl_file import open_model
+from solver_plugin.ampl.protocol import model_path
 from solver_plugin.arrays import Pattern, Vector
 
 
@@ -67,7 +68,9 @@ class AslStandIn:
 
     def _defined(self, values: Any, x: Vector) -> Any:
         if not np.isfinite(values).all():
-            raise PyNumeroEvaluationError(f"Error in AMPL evaluation. {self._problem.explain_undefined(x)}")
+            error = PyNumeroEvaluationError("Error in AMPL evaluation")  # WaterTAP compares the whole text
+            error.add_note(self._problem.explain_undefined(x))
+            raise error
         return values
 
     def eval_f(self, x: Vector) -> float:
