@@ -3,12 +3,16 @@
 import solver_plugin  # noqa: F401  (makes SolverFactory("ipfilter") work)
 from datarec_models.calls import build_model, reconcile, reconcile_model
 from datarec_models.flowsheet.parts import (
+    Component,
+    Correction,
     Correlation,
     Equation,
     Flowsheet,
     Fluid,
+    Kpi,
     Meter,
     Quantity,
+    Reaction,
     Stream,
     Unit,
 )
@@ -16,12 +20,16 @@ from datarec_models.flowsheet.tables import read_flowsheet
 from datarec_models.result import Reconciliation
 
 __all__ = [
+    "Component",
+    "Correction",
     "Correlation",
     "Equation",
     "Flowsheet",
     "Fluid",
+    "Kpi",
     "Meter",
     "Quantity",
+    "Reaction",
     "Reconciliation",
     "Stream",
     "Unit",

@@ -174,7 +174,7 @@ class Fitter:
             if fit.status is Status.OPTIMAL and (self.system.equations.is_linear or not doubtful):
                 break
         if best is None:
-            raise Unsolved(result.status, result.message)
+            raise Unsolved(result.status, program.in_own_units(result.message))
         return best
 
     def _refine(

@@ -1,5 +1,8 @@
 """One reconciliation as a problem for the interior-point solver."""
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -13,6 +16,11 @@ _UNMEASURED_UNIT = 0.01  # of a variable's scale: about a meter's sigma
 # its effect out of the others.
 _ANCHOR = 1e-12
 _NEAR_BOUND = 1e-3  # in units: the barrier leaves a bound that barely pushes no further away than this
+
+
+def _replace_number(message: str, lead: str, change: Callable[..., float]) -> str:
+    pattern = rf"(?<![\w.]){re.escape(lead)}(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
+    return re.sub(pattern, lambda found: f"{lead}{change(float(found[1])):.6g}", message)
 
 
 class LeastSquaresProgram:
@@ -122,6 +130,20 @@ class LeastSquaresProgram:
 
     def constraint_name(self, index: int) -> str:
         return self._equations.row_names[index]
+
+    def in_own_units(self, message: str) -> str:
+        """The solver's message, with the limits and misses that it quotes unscaled."""
+        equations = self._equations
+        for name, lower, upper in zip(
+            equations.variable_names, equations.lower, equations.upper, strict=True
+        ):
+            if name in message:
+                for sign, limit in ((">=", lower), ("<=", upper)):
+                    message = _replace_number(message, f"{name} {sign} ", lambda _, limit=limit: limit)
+        for name, scale in zip(equations.row_names, self._row_scale, strict=True):
+            if name in message:
+                message = _replace_number(message, f"{name} (missed by ", lambda miss, s=scale: miss / s)
+        return message
 
     def explain_undefined(self, x: Vector) -> str:
         undefined = np.flatnonzero(~np.isfinite(self.constraints(x)))

@@ -172,6 +172,10 @@ def _check_unit(unit: Unit) -> None:
         )
     if unit.kind != "tank" and (unit.stock is not None or unit.opening_stock is not None):
         raise fault(unit, f"unit {unit.name!r} has stock. Make its kind 'tank', or remove the stock.")
+    if unit.kind != "turbine" and (unit.power is not None or unit.efficiency is not None):
+        raise fault(unit, f"unit {unit.name!r} has a power or an efficiency. Make its kind 'turbine'.")
+    if unit.efficiency is not None and not 0 < (unit.efficiency.value or 1) <= 1:
+        raise fault(unit, f"the efficiency of {unit.name!r} is {unit.efficiency.value:g}. Give 0 to 1.")
     if unit.opening_stock is not None and not 0 <= unit.opening_stock < math.inf:
         raise fault(unit, f"the opening stock of {unit.name!r} is {unit.opening_stock:g}. Give 0 or more.")
     if unit.kind == "exchanger" and not unit.exchanger:

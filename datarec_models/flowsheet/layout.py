@@ -7,13 +7,23 @@ from typing import NamedTuple
 from networkx.utils import UnionFind
 
 from datarec_models.flowsheet.checks import also_at, check_correlations, check_flowsheet, fault
-from datarec_models.flowsheet.parts import FRACTION, HOTTEST_LIQUID, Flowsheet, Meter, Quantity, Stream, Unit
+from datarec_models.flowsheet.parts import (
+    FRACTION,
+    HOTTEST_BOILING,
+    HOTTEST_LIQUID,
+    UNIT_QUANTITIES,
+    Flowsheet,
+    Meter,
+    Quantity,
+    Stream,
+    Unit,
+)
 from plant_io.reading.names import name_key
 
-_MIXED_KINDS = ("mixer", "splitter", "tank")
+_MIXED_KINDS = ("mixer", "splitter", "tank", "turbine")
 _OUTSIDE_NAMES = ("outside", "environment", "env", "surroundings", "boundary", "batterylimit", "external")
-# The range of IAPWS-IF97's region 2, in degrees Celsius and bar.
-_HOTTEST_STEAM = 800.0
+# The range of IAPWS-IF97's regions 2 and 5, in degrees Celsius and bar.
+_HOTTEST_STEAM = 2000.0
 _PRESSURE_RANGE = (0.00611213, 1000.0)
 
 
@@ -46,7 +56,7 @@ class Layout:
         self.tanks = [unit for unit in self.units.values() if unit.kind == "tank"]
         self.components = list(dict.fromkeys(name for s in flowsheet.streams for name in s.fractions))
         self.has_energy = any(s.temperature or isinstance(s.fluid, str) for s in flowsheet.streams) or any(
-            "duty" in dict(unit.quantities()) for unit in flowsheet.units
+            "duty" in dict(unit.quantities()) or unit.power or unit.efficiency for unit in flowsheet.units
         )
         self._check_outside()
         self._check_fluids()
@@ -59,7 +69,7 @@ class Layout:
         check_correlations(flowsheet.correlations, [meter.tag for meter in self.meters])
 
     def part(self, key: Key) -> Stream | Unit:
-        return self.units[key.owner] if key.quantity in ("duty", "stock") else self.streams[key.owner]
+        return self.units[key.owner] if key.quantity in UNIT_QUANTITIES else self.streams[key.owner]
 
     def passes_through(self, unit: Unit) -> bool:
         """Whether the unit only divides one stream, so that its outlets have its inlet's state."""
@@ -71,6 +81,14 @@ class Layout:
             return False
         fluids = {stream.fluid for stream in self.inlets[unit.name] + self.outlets[unit.name]}
         return len(fluids) == 1 and not isinstance(fluids.pop(), str)
+
+    def expands_steam(self, unit: Unit) -> bool:
+        """Whether the unit is a turbine that has an isentropic efficiency."""
+        inlets, outlets = self.inlets[unit.name], self.outlets[unit.name]
+        steams = ("steam", "saturated_steam", "wet_steam")
+        return (
+            unit.kind == "turbine" and len(inlets) == 1 and all(s.fluid in steams for s in inlets + outlets)
+        )
 
     def _connect(self) -> dict[str, Unit]:
         listed = {unit.name: unit for unit in self.flowsheet.units}
@@ -98,7 +116,11 @@ class Layout:
     def _check_fluids(self) -> None:
         """One unknown heat capacity cancels from the balances, unless there are others, or known duties."""
         without = [stream for stream in self.flowsheet.streams if stream.fluid is None]
-        known_duty = any(u.duty and (u.duty.meters or u.duty.value) for u in self.flowsheet.units)
+        known_duty = any(
+            given and (given.meters or given.value)
+            for u in self.flowsheet.units
+            for given in (u.duty, u.power)
+        ) or any(reaction.heat for reaction in self.flowsheet.reactions)
         if self.has_energy and without and (known_duty or len(without) < len(self.streams)):
             reason = "a duty is known" if known_duty else "other streams have one"
             raise fault(
@@ -116,7 +138,18 @@ class Layout:
             for name, quantity in (dict.fromkeys(implied, Quantity()) | dict(stream.quantities())).items():
                 quantities[Key(stream.name, name)] = quantity
         for unit in self.units.values():
-            quantities.update({Key(unit.name, name): quantity for name, quantity in unit.quantities()})
+            own = dict(unit.quantities())
+            if self.expands_steam(unit):
+                own.setdefault("efficiency", Quantity())
+            elif unit.efficiency is not None:
+                raise fault(
+                    unit,
+                    f"the efficiency of {unit.name!r} needs one inlet, and steam or wet_steam as the fluid "
+                    "of each of its streams. Give them, or remove the efficiency.",
+                )
+            if not self.has_energy:
+                own.pop("power", None)
+            quantities.update({Key(unit.name, name): quantity for name, quantity in own.items()})
         return quantities
 
     def _share(self) -> dict[Key, Key]:
@@ -127,7 +160,7 @@ class Layout:
 
         for unit in self.units.values():
             inlets, outlets = self.inlets[unit.name], self.outlets[unit.name]
-            if self.has_energy and unit.kind != "separator":
+            if self.has_energy and unit.kind not in ("separator", "turbine"):
                 join(outlets + inlets * self.keeps_temperature(unit), "temperature")
                 waters = [stream for stream in outlets if isinstance(stream.fluid, str)]
                 given = [stream for stream in waters if _is_given(stream.pressure)]
@@ -151,12 +184,12 @@ class Layout:
             return 0.0, 1.0
         if key.quantity.startswith(FRACTION):
             return 0.0, math.inf
-        fluid = None if key.quantity == "duty" else self.streams[key.owner].fluid
+        fluid = None if key.quantity in UNIT_QUANTITIES else self.streams[key.owner].fluid
         if not isinstance(fluid, str):
             return -math.inf, math.inf
         if key.quantity == "pressure":
             return _PRESSURE_RANGE
-        return 0.0, _HOTTEST_STEAM if fluid == "steam" else HOTTEST_LIQUID
+        return 0.0, {"steam": _HOTTEST_STEAM, "water": HOTTEST_LIQUID}.get(fluid, HOTTEST_BOILING)
 
     def _merge(self) -> dict[Key, Variable]:
         variables: dict[Key, Variable] = {}

@@ -5,18 +5,23 @@ Each part's `origin` says where it was read ("plant.csv, row 7"), for error mess
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import date
 from typing import Literal, get_args
 
 FRACTION = "fraction_"  # followed by a component's name, the name of a quantity
 
 Water = Literal["water", "steam", "saturated_water", "saturated_steam", "wet_steam"]
-UnitKind = Literal["node", "mixer", "splitter", "separator", "heater", "cooler", "exchanger", "tank"]
+UnitKind = Literal[
+    "node", "mixer", "splitter", "separator", "heater", "cooler", "exchanger", "tank", "reactor", "turbine"
+]
 WATERS: tuple[str, ...] = get_args(Water)
 UNIT_KINDS: tuple[str, ...] = get_args(UnitKind)
 STREAM_QUANTITIES = ("flow", "temperature", "pressure", "vapour_fraction", "split")
-UNIT_QUANTITIES = ("duty", "stock")
+UNIT_QUANTITIES = ("duty", "stock", "power", "efficiency")
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0}
 HOTTEST_LIQUID = 350.0  # degrees Celsius, where region 1 of IAPWS-IF97 ends
+HOTTEST_BOILING = 370.0  # at 210 bar: nearer the critical point, enthalpy is too steep to reconcile
+ACTIONS = ("out", "add", "multiply")
 
 
 @dataclass(frozen=True)
@@ -99,6 +104,8 @@ class Unit:
     The outlets of a node, heater, cooler or exchanger side leave at one temperature. Those of a mixer,
     splitter or tank have one composition too. Those of a separator may differ in both. `duty` is heat
     added, or for a cooler heat removed. Sides with the same `exchanger` trade heat without loss.
+    A turbine's outlets differ in state. It gives `power`, in the units of a duty, and with one inlet of
+    steam it has an isentropic `efficiency`, from 0 to 1.
     """
 
     name: str
@@ -108,6 +115,8 @@ class Unit:
     duty: Quantity | None = None
     stock: Quantity | None = None
     opening_stock: float | None = None
+    power: Quantity | None = None
+    efficiency: Quantity | None = None
     origin: str = field(default="", compare=False, repr=False)
 
     def quantities(self) -> Iterator[tuple[str, Quantity]]:
@@ -116,6 +125,10 @@ class Unit:
             yield "duty", self.duty or Quantity()
         if self.kind == "tank":
             yield "stock", self.stock or Quantity()
+        if self.kind == "turbine":
+            yield "power", self.power or Quantity()
+        if self.efficiency is not None:
+            yield "efficiency", self.efficiency
 
 
 @dataclass(frozen=True)
@@ -139,10 +152,62 @@ class Equation:
 
 
 @dataclass(frozen=True)
+class Reaction:
+    """Reactants have negative coefficients: in moles if the components have molar masses, else in mass.
+
+    It runs in the reactor `unit`, or in all of them. `heat` is set free by a unit mass of the first reactant.
+    """
+
+    name: str
+    coefficients: Mapping[str, float]
+    _: KW_ONLY
+    unit: str | None = None
+    heat: float | None = None
+    origin: str = field(default="", compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Component:
+    """With formulas such as CH4, a reactor without reactions balances the elements."""
+
+    name: str
+    molar_mass: float | None = None
+    formula: str = ""
+    origin: str = field(default="", compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Kpi:
+    """A figure to report, as a formula over the streams and units: `naphtha / crude`."""
+
+    name: str
+    formula: str
+    origin: str = field(default="", compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A meter is taken "out", or its readings are corrected: "add" the value, or "multiply" by it.
+
+    `since` and `until` are both included. Each is a whole day, a period's time or label, or None for no end.
+    """
+
+    tag: str
+    action: str = "out"
+    value: float | None = None
+    _: KW_ONLY
+    since: date | str | None = None
+    until: date | str | None = None
+    origin: str = field(default="", compare=False, repr=False)
+
+
+@dataclass(frozen=True)
 class Flowsheet:
     """A plant. Flows are amounts per `time_unit`, which matters only to tanks.
 
     `fractions_sum_to` is 1 or 100 when the components make up the whole of every stream.
+    `offset_share` is the part of each meter's variance that is a fixed offset, and `offset_shares` gives it
+    by tag. Where neither does, it is estimated from the readings.
     """
 
     streams: Sequence[Stream]
@@ -152,8 +217,15 @@ class Flowsheet:
     equations: Sequence[Equation] = ()
     fractions_sum_to: float | None = None
     time_unit: str = "hour"
+    reactions: Sequence[Reaction] = ()
+    components: Sequence[Component] = ()
+    kpis: Sequence[Kpi] = ()
+    corrections: Sequence[Correction] = ()
+    offset_share: float | None = None
+    offset_shares: Mapping[str, float] = field(default_factory=dict)
     name: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        for name in ("streams", "units", "correlations", "equations"):
+        further = ("reactions", "components", "kpis", "corrections")
+        for name in ("streams", "units", "correlations", "equations", *further):
             object.__setattr__(self, name, tuple(getattr(self, name)))

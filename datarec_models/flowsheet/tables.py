@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from datarec_models.flowsheet.columns import QuantityColumns, is_blank, optional_number, sort_columns
+from datarec_models.flowsheet.further_tables import FURTHER_COLUMNS, read_further_tables, read_share
 from datarec_models.flowsheet.measures import STEAM_TABLES_NEED, is_foreign_to_steam_tables
 from datarec_models.flowsheet.parts import (
     FRACTION,
@@ -40,8 +41,9 @@ _COLUMNS = {
     "correlations": ("tag", "other_tag", "correlation"),
     "equations": ("equation", "stream", "coefficient", "total"),
     "settings": ("setting", "value"),
+    **FURTHER_COLUMNS,
 }
-_SETTINGS = ("format_version", "name", "time_unit", "fractions_sum_to")
+_SETTINGS = ("format_version", "name", "time_unit", "fractions_sum_to", "offset_share")
 
 
 def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> Flowsheet:
@@ -59,6 +61,7 @@ def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> F
         _read_units(tables.get("units"), spelling),
         correlations=read_correlations(tables.get("correlations")),
         equations=_read_equations(tables.get("equations")),
+        **read_further_tables(tables, spelling.of),
         **settings,
     )
 
@@ -155,6 +158,8 @@ def _read_settings(table: Table | None) -> dict[str, Any]:
             )
         if name == "fractions_sum_to":
             settings[name] = row.number("value")
+        elif name == "offset_share":
+            settings[name] = read_share(row, "value")
         elif name != "format_version" and (value := row.text("value")):
             settings[name] = value if name == "name" else value.casefold().removesuffix("s")
     return settings

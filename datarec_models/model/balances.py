@@ -2,12 +2,14 @@
 
 Every variable and constraint is indexed by (period, name). Period -1 holds what tanks open with.
 A tank is well mixed, and its outlets carry the state that it has at the end of the period.
+A shut line stays in the mass balances, but carries no heat and no components.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
@@ -15,6 +17,7 @@ from datarec_models.flowsheet.checks import fault
 from datarec_models.flowsheet.layout import Key, Layout
 from datarec_models.flowsheet.parts import FRACTION, Equation, Fluid, Stream, Unit
 from datarec_models.model import water
+from datarec_models.model.reactions import Conversion, check_reactions, conversions_of
 
 OPENING = -1
 _ROUND_OFF = 1e-9  # relative, in an equation whose quantities are all fixed
@@ -22,18 +25,33 @@ _ROUND_OFF = 1e-9  # relative, in an equation whose quantities are all fixed
 _Row = tuple[str, str, Stream | Unit | Equation, list[Any]]  # kind, name, part, terms that sum to zero
 
 
+class PlantState(NamedTuple):
+    """What is unusual in one period."""
+
+    shut: frozenset[str] = frozenset()  # streams
+    leaking: frozenset[str] = frozenset()  # units
+
+
 def build_balances(
-    layout: Layout, durations: Sequence[float], *, known_opening: bool = True
+    layout: Layout,
+    durations: Sequence[float],
+    *,
+    known_opening: bool = True,
+    states: Sequence[PlantState] = (),
 ) -> pyo.ConcreteModel:
     """The model without an objective. `known_opening` fixes the opening stocks that the tanks state."""
     model = pyo.ConcreteModel(name=layout.flowsheet.name or "reconciliation")
-    _add_variables(model, layout, len(durations))
+    states = states or [PlantState()] * len(durations)
+    chemistry = reactor_chemistry(layout)
+    _add_variables(model, layout, states, chemistry)
     for tank in layout.tanks:
         if known_opening and tank.opening_stock is not None:
             model.stock[OPENING, tank.name].fix(tank.opening_stock)
     rows: dict[str, dict[tuple[int, str], Any]] = defaultdict(dict)
     for period, duration in enumerate(durations):
-        for kind, name, part, terms in _Period(model, layout, period, duration).rows():
+        for kind, name, part, terms in _Period(
+            model, layout, period, duration, states[period], chemistry
+        ).rows():
             if not all(map(pyo.is_fixed, terms)):
                 rows[kind][period, name] = sum(terms) == 0
                 continue
@@ -47,6 +65,18 @@ def build_balances(
     for kind, equations in rows.items():
         model.add_component(kind, pyo.Constraint(list(equations), rule=equations))
     return model
+
+
+def reactor_chemistry(layout: Layout) -> dict[str, list[Conversion] | None]:
+    check_reactions(layout.flowsheet)
+    reactors = [unit for unit in layout.units.values() if unit.kind == "reactor"]
+    return {unit.name: conversions_of(layout.flowsheet, unit, layout.components) for unit in reactors}
+
+
+def escaping_stream(layout: Layout, unit: str, shut: frozenset[str]) -> Stream:
+    """The stream whose state a leak from the unit is taken to have."""
+    streams = layout.outlets[unit] + layout.inlets[unit]
+    return min(streams, key=lambda stream: (stream.name in shut, stream.flow.value is not None))
 
 
 def variable_of(model: pyo.ConcreteModel, layout: Layout, period: int, key: Key) -> Any:
@@ -77,18 +107,35 @@ def has_enthalpy_variable(layout: Layout, stream: Stream) -> bool:
     return layout.has_energy and curved
 
 
-def _add_variables(model: pyo.ConcreteModel, layout: Layout, periods: int) -> None:
-    indices: dict[str, list[tuple[int, str]]] = defaultdict(list)
+def _add_variables(
+    model: pyo.ConcreteModel,
+    layout: Layout,
+    states: Sequence[PlantState],
+    chemistry: Mapping[str, list[Conversion] | None],
+) -> None:
+    periods = len(states)
+    indices: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     for period in range(periods):
         for key in layout.variables:
             indices[key.quantity].append((period, key.owner))
         for stream in layout.streams.values():
             if has_enthalpy_variable(layout, stream):
                 indices["enthalpy"].append((period, stream.name))
+        for name in sorted(states[period].leaking):
+            indices["leak"].append((period, name))
+        for name, conversions in chemistry.items():
+            for number in range(len(conversions or ())):
+                indices["extent"].append((period, name, number))
+        for unit in filter(layout.expands_steam, layout.units.values()):
+            for stream in layout.outlets[unit.name]:
+                indices["isentropic_temperature"].append((period, stream.name))
+                indices["isentropic_enthalpy"].append((period, stream.name))
     for tank in layout.tanks:
         indices["stock"].append((OPENING, tank.name))
     for quantity, index in indices.items():
         model.add_component(quantity, pyo.Var(index))
+    if "isentropic_temperature" in indices:
+        model.isentropic_temperature.setlb(0.0)
     for key, (lower, upper, value) in layout.variables.items():
         for period in range(OPENING if key.quantity == "stock" else 0, periods):
             variable = model.component(key.quantity)[period, key.owner]
@@ -97,11 +144,24 @@ def _add_variables(model: pyo.ConcreteModel, layout: Layout, periods: int) -> No
                 variable.fix(value)
 
 
+def inlet_entropy(model: pyo.ConcreteModel, layout: Layout, period: int, turbine: Unit) -> Any:
+    (inlet,) = layout.inlets[turbine.name]
+    state = [
+        variable_of(model, layout, period, Key(inlet.name, name)) for name in ("temperature", "pressure")
+    ]
+    return water.entropy(str(inlet.fluid), state[0], state[1], model.enthalpy[period, inlet.name])
+
+
+@dataclass
 class _Period:
     """The equations of one period."""
 
-    def __init__(self, model: pyo.ConcreteModel, layout: Layout, period: int, duration: float) -> None:
-        self.model, self.layout, self.period, self.duration = model, layout, period, duration
+    model: pyo.ConcreteModel
+    layout: Layout
+    period: int
+    duration: float
+    state: PlantState
+    chemistry: Mapping[str, list[Conversion] | None]
 
     def rows(self) -> Iterator[_Row]:
         exchangers = defaultdict(list)
@@ -109,6 +169,8 @@ class _Period:
             yield from self._unit_rows(unit)
             if unit.exchanger:
                 exchangers[unit.exchanger].append(unit)
+            if self.layout.expands_steam(unit):
+                yield from self._expansion_rows(unit)
         for name, sides in exchangers.items():
             yield "heat_exchange", name, sides[0], [self._heat_added(side) for side in sides]
         closed: set[Key] = set()
@@ -132,11 +194,20 @@ class _Period:
         duty = self._get(unit.name, "duty")
         return -duty if unit.kind == "cooler" else duty
 
-    def _balance(self, unit: Unit, carried: Callable[[Stream, int], Any]) -> list[Any]:
+    def _balance(
+        self, unit: Unit, carried: Callable[[Stream, int], Any], without: frozenset[str] = frozenset()
+    ) -> list[Any]:
         """In, less out, less accumulation, of what a unit of flow carries now or a period before."""
         inlets, outlets = self.layout.inlets[unit.name], self.layout.outlets[unit.name]
-        terms = [self._get(stream.name, "flow") * carried(stream, 0) for stream in inlets]
-        terms += [-self._get(stream.name, "flow") * carried(stream, 0) for stream in outlets]
+        terms = [
+            sign * self._get(stream.name, "flow") * carried(stream, 0)
+            for streams, sign in ((inlets, 1), (outlets, -1))
+            for stream in streams
+            if stream.name not in without
+        ]
+        if unit.name in self.state.leaking:
+            escaping = escaping_stream(self.layout, unit.name, self.state.shut)
+            terms.append(-self.model.leak[self.period, unit.name] * carried(escaping, 0))
         if unit.kind == "tank":
             contents = (outlets or inlets)[0]
             for before, sign in ((1, 1.0), (0, -1.0)):
@@ -149,13 +220,16 @@ class _Period:
         yield "mass_balance", unit.name, unit, self._balance(unit, lambda stream, before: 1)
         if unit.kind == "tank" and (self.period == 0 or not layout.outlets[unit.name]):
             return  # the state of the contents is unknown, so the other balances would say nothing
-        if layout.has_energy and not layout.keeps_temperature(unit):
-            yield (
-                "energy_balance",
-                unit.name,
-                unit,
-                [*self._balance(unit, self._enthalpy), self._heat_added(unit)],
-            )
+        shut, conversions = self.state.shut, self.chemistry.get(unit.name, [])
+        if conversions is None:
+            return  # anything may form in such a reactor, with any heat
+        extents = [(self.model.extent[self.period, unit.name, n], item) for n, item in enumerate(conversions)]
+        knows_heat = all(item.heat is not None for item in conversions)
+        if layout.has_energy and knows_heat and not layout.keeps_temperature(unit):
+            terms = [*self._balance(unit, self._enthalpy, shut), self._heat_added(unit)]
+            terms += [item.heat * extent for extent, item in extents]
+            terms += [-self._get(unit.name, "power")] if unit.kind == "turbine" else []
+            yield "energy_balance", unit.name, unit, terms
         if layout.passes_through(unit):
             return
         # When the fractions sum to a whole, the last component's balance follows from the others.
@@ -164,10 +238,37 @@ class _Period:
             def fraction(stream: Stream, before: int, quantity: str = FRACTION + component) -> Any:
                 return self._get(stream.name, quantity, before)
 
-            yield f"component_balance_{component}", unit.name, unit, self._balance(unit, fraction)
+            whole = layout.flowsheet.fractions_sum_to or 1.0
+            made = [whole * item.made[component] * x for x, item in extents if item.made.get(component)]
+            yield (
+                f"component_balance_{component}",
+                unit.name,
+                unit,
+                self._balance(unit, fraction, shut) + made,
+            )
+
+    def _expansion_rows(self, unit: Unit) -> Iterator[_Row]:
+        """Power is the efficiency times what each outlet's steam would give in an ideal expansion."""
+        (inlet,), model, ideal = self.layout.inlets[unit.name], self.model, []
+        if inlet.name in self.state.shut:
+            return
+        entropy = inlet_entropy(model, self.layout, self.period, unit)
+        for stream in self.layout.outlets[unit.name]:
+            if stream.name in self.state.shut:
+                continue
+            name, index = stream.name, (self.period, stream.name)
+            end = entropy, model.isentropic_temperature[index], self._get(name, "pressure")
+            enthalpy = model.isentropic_enthalpy[index]
+            yield "isentropic_end", name, stream, [water.isentropic_end(*end)]
+            yield "isentropic_formula", name, stream, [enthalpy, -water.isentropic_enthalpy(*end)]
+            ideal.append(self._get(name, "flow") * (self._enthalpy(inlet) - enthalpy))
+        power, efficiency = self._get(unit.name, "power"), self._get(unit.name, "efficiency")
+        yield "turbine_efficiency", unit.name, unit, [power, -efficiency * sum(ideal)]
 
     def _stream_rows(self, stream: Stream, closed: set[Key]) -> Iterator[_Row]:
         layout, name = self.layout, stream.name
+        if name in self.state.shut and not (stream.source and layout.units[stream.source].kind == "tank"):
+            return
         if has_enthalpy_variable(layout, stream):
             formula = enthalpy_formula(self.model, layout, self.period, stream)
             yield "enthalpy_formula", name, stream, [self._enthalpy(stream), -formula]

@@ -8,10 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from datarec_models.flowsheet.layout import Key, Layout
-from datarec_models.flowsheet.parts import HOTTEST_LIQUID
+from datarec_models.flowsheet.parts import HOTTEST_BOILING, Unit
 from datarec_models.model import water
-from datarec_models.model.balances import enthalpy_formula, has_enthalpy_variable, variable_of
+from datarec_models.model.balances import enthalpy_formula, has_enthalpy_variable, inlet_entropy, variable_of
 from solver_plugin.arrays import Vector
+
+_STEAM_HEAT_CAPACITY = 3.0  # kJ/kg/K: on the high side, so that dT = T ds / c seldom overshoots
+_EXPANSION_STEPS = 4
 
 
 def start_at_readings(measured: Sequence[Any], values: Vector) -> None:
@@ -46,12 +49,27 @@ def guess_unmeasured(model: pyo.ConcreteModel, layout: Layout) -> None:
             if has_enthalpy_variable(layout, stream):
                 formula = enthalpy_formula(model, layout, period, stream)
                 model.enthalpy[period, stream.name].value = pyo.value(formula)
+        for unit in filter(layout.expands_steam, layout.units.values()):
+            _guess_expansion(model, layout, period, unit)
+
+
+def _guess_expansion(model: pyo.ConcreteModel, layout: Layout, period: int, turbine: Unit) -> None:
+    entropy = pyo.value(inlet_entropy(model, layout, period, turbine))
+    for stream in layout.outlets[turbine.name]:
+        pressure = variable_of(model, layout, period, Key(stream.name, "pressure")).value
+        temperature = water.saturation_temperature(pressure)
+        for _ in range(_EXPANSION_STEPS):
+            shortfall = max(entropy - water.vapour_entropy(temperature, pressure), 0.0)
+            temperature += (temperature + 273.15) * shortfall / _STEAM_HEAT_CAPACITY
+        model.isentropic_temperature[period, stream.name].value = temperature
+        ideal = water.isentropic_enthalpy(entropy, temperature, pressure)
+        model.isentropic_enthalpy[period, stream.name].value = ideal
 
 
 def _guess_water(state: str, temperature: Any, pressure: Any) -> None:
     """A point on the right side of the boiling curve: beyond it the polynomials turn round."""
     if pressure.value is None:
-        hot = 100.0 if temperature.value is None else min(temperature.value, HOTTEST_LIQUID)
+        hot = 100.0 if temperature.value is None else min(temperature.value, HOTTEST_BOILING)
         _set_within_bounds(pressure, water.saturation_pressure(hot) * {"steam": 0.5}.get(state, 1.0))
     if temperature.value is None:
         factor = {"water": 0.8, "steam": 1.2}.get(state, 1.0)

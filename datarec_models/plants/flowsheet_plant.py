@@ -8,6 +8,7 @@ from datarec_models.flowsheet.layout import Key, Layout
 from datarec_models.flowsheet.parts import Flowsheet
 from datarec_models.model.balances import OPENING, build_balances, variable_of
 from datarec_models.model.guesses import guess_unmeasured
+from datarec_models.plants.model_limits import refuse_critical_streams
 from datarec_models.plants.periods import linked_windows
 from datarec_models.plants.plant import PlacedMeter, PlantModel, Shape, Window
 from datarec_models.plants.plausibility import check_units, remarks_on
@@ -41,6 +42,7 @@ class FlowsheetPlant:
 
     def windows(self, history: History, longest: int | None) -> list[Window]:
         check_units(self.layout, history)
+        refuse_critical_streams(self.layout, history)
         if not self.layout.tanks:
             return [Window([period]) for period in range(len(history.labels))]
         usual = min(_WINDOW_PERIODS, max(2, _WINDOW_VARIABLES // len(self.layout.variables)))

@@ -14,6 +14,7 @@ from datarec_models.flowsheet.measures import (
     time_unit_of,
 )
 from datarec_models.model import water
+from datarec_models.plants.model_limits import model_remarks
 from datarec_models.readings.history import History, listed
 from plant_io.reading.names import name_key
 from solver_plugin.arrays import Vector
@@ -47,6 +48,7 @@ def remarks_on(layout: Layout, history: History, reconciled: Vector) -> list[str
         *_mixed_units(layout, history),
         *_wrong_phases(layout, history, reconciled),
         *_assumptions(layout, history),
+        *model_remarks(layout, history, reconciled),
     ]
 
 

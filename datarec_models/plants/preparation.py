@@ -1,5 +1,7 @@
 """From a plant's Pyomo model to the plain data that each window of its shape is reconciled with."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,18 +9,26 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from scipy import sparse
+from scipy.special import chdtri
 
+from datarec_models.estimation.estimator import Unsolved
+from datarec_models.estimation.fitter import Fitter
 from datarec_models.estimation.system import System
 from datarec_models.model.equations import Equations, read_equations
 from datarec_models.model.guesses import start_at_readings
 from datarec_models.model.least_squares import chi_square
 from datarec_models.noise import correlation_matrix
 from datarec_models.plants.plant import Plant, Shape
-from initialization import initialize
+from initialization.two_phase import TwoPhase
 from solver_plugin.arrays import Indices, Vector
+from solver_plugin.result import Status
 
 _LEAST_SCALE = 0.3  # of what it would take to be the largest term of one of its equations
 _INSIDE = 0.05  # of its scale: how far a reference value is kept from a bound
+_STARTS = 5
+_SHUT = 1e-3  # of its scale: a start this near a bound is on it
+_BETTER = 1e-3  # the share by which another start must lower chi-square
+_PLAUSIBLE = 0.01  # a p-value that ends the search for a better start
 
 
 @dataclass(frozen=True)
@@ -45,13 +55,9 @@ class Preparation:
         periods, tags = np.array([meter[:2] for meter in built.meters], dtype=np.int64).T
         measured = np.array([column[id(meter.variable)] for meter in built.meters], dtype=np.int64)
         self._correlation = _by_period(plant, periods, tags)
-        start = self.start(typical[tags], typical_sigmas[tags])
-        scale = _scales(self._equations, start, measured, typical_sigmas[tags])
-        room = np.minimum(_INSIDE * scale, (self._equations.upper - self._equations.lower) / 2)
-        reference = np.clip(start, self._equations.lower + room, self._equations.upper - room)
-        count = len(shape.durations)
+        self._meters = measured, tags, periods
         self.prepared = Prepared(
-            System(self._equations, count, measured, tags, periods, self._correlation, reference, scale),
+            self._best_system(len(shape.durations), typical[tags], typical_sigmas[tags]),
             _positions(built.quantities, column),
             np.array(
                 [[item.value if item.fixed else np.nan for item in period] for period in built.quantities]
@@ -61,18 +67,67 @@ class Preparation:
 
     def start(self, readings: Vector, sigmas: Vector) -> Vector:
         """The two-phase start for these readings, by meter. Linear balances need only the readings."""
+        return next(self._starts(readings, sigmas))
+
+    def _starts(self, readings: Vector, sigmas: Vector) -> Iterator[Vector]:
+        """The paper's start, then the flows that best suit the qualities as read, then random ones."""
         model, measured = self._built.model, [meter.variable for meter in self._built.meters]
         for variable, value in self._given:
             variable.set_value(value, skip_validation=True)
         start_at_readings(measured, readings)
         flows = self._plant.guess(model)
-        if not self._equations.is_linear:
-            objective = pyo.Objective(expr=chi_square(measured, readings, sigmas, self._correlation))
-            model.add_component(unique_component_name(model, "chi_square"), objective)
-            initialize(model, flows=flows)
-            model.del_component(objective)
+        if self._equations.is_linear:
+            yield self._values()
+            return
+        objective = pyo.Objective(expr=chi_square(measured, readings, sigmas, self._correlation))
+        model.add_component(unique_component_name(model, "chi_square"), objective)
+        # Left unnamed, a duty would pass for a flow, and the temperatures would be bent to its guess.
+        others = flows and [v for v in model.component_objects(pyo.Var) if all(v is not f for f in flows)]
+        phases = TwoPhase(model, flows=flows, qualities=others)
+        model.del_component(objective)
+        as_read = phases.values()
+        for number in range(_STARTS):
+            phases.load(
+                phases.with_qualities(phases.with_flows(as_read)) if number == 1 else phases.start(number)
+            )
+            yield self._values()
+
+    def _values(self) -> Vector:
         values = np.array([variable.value for variable in self._variables], dtype=float)
         return np.clip(np.nan_to_num(values), self._equations.lower, self._equations.upper)
+
+    def _system(self, periods: int, start: Vector, sigmas: Vector) -> System:
+        equations = self._equations
+        scale = _scales(equations, start, self._meters[0], sigmas)
+        room = np.minimum(_INSIDE * scale, (equations.upper - equations.lower) / 2)
+        reference = np.clip(start, equations.lower + room, equations.upper - room)
+        return System(equations, periods, *self._meters, self._correlation, reference, scale)
+
+    def _best_system(self, periods: int, readings: Vector, sigmas: Vector) -> System:
+        """Phase I sees only the mass balances, and shuts the unmeasured streams that they leave open.
+
+        The solver seldom reopens them. So such a start is tried on the typical readings, beside others.
+        """
+        starts = self._starts(readings, sigmas)
+        first = next(starts)
+        best, least = self._system(periods, first, sigmas), np.inf
+        unmeasured = np.setdiff1d(np.arange(first.size), self._meters[0])
+        shut = (first - self._equations.lower < _SHUT * best.scale)[unmeasured]
+        if self._equations.is_linear or not shut.any() or np.isnan(readings).all():
+            return best
+        for start in itertools.chain([first], starts):
+            system = self._system(periods, start, sigmas)
+            try:
+                fit = Fitter(system).fit(readings, sigmas)
+            except Unsolved:
+                continue
+            if fit.chi_square < (1 - _BETTER) * least:
+                # A solution that has run away would give every period its absurd scale.
+                settled = fit.status is Status.OPTIMAL and start is not first
+                best, least = self._system(periods, fit.x, sigmas) if settled else system, fit.chi_square
+            if least <= chdtri(max(fit.tester.structure.redundancy, 1), _PLAUSIBLE):
+                break
+        return best
 
 
 def _positions(components: list[list[Any]], index: dict[int, int]) -> Indices:

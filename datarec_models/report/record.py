@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from datarec_models.analysis.run import Analysis
+from datarec_models.flowsheet.parts import UNIT_QUANTITIES
 from datarec_models.plants.own_model import VALUE
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 RESULT_VERSION = 1  # of the JSON and the workbook; a flowsheet has a version of its own
 _FIELDS = ("measured", "reconciled", "sigma", "class", "bound")
-_UNIT_QUANTITIES = ("duty", "stock", "opening_stock")
+_UNIT_QUANTITIES = (*UNIT_QUANTITIES, "opening_stock")
 
 
 def record(result: Reconciliation, analysis: Analysis) -> dict[str, Any]:

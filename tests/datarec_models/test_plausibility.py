@@ -77,3 +77,22 @@ def test_a_recycle_that_runs_away_is_named_and_a_maximum_settles_it():
     held = run(readings, streams=streams.replace("LIMIT", "2000"))
     assert set(held.periods["status"]) == {"optimal"}
     assert held.estimates.query("period == 2 and bound == 'upper'")["reconciled"].tolist() == [2000]
+
+
+def test_an_infeasible_period_quotes_the_limits_as_they_were_given():
+    streams = f"{FLOWS},flow_min,flow_max|a,,N,A,2,,70|b,N,,B,1,35,|c,N,,C,1.5,55,"
+    message = run("A,B,C|101,39,60", streams=streams).periods.loc[0, "message"]
+    assert all(text in message for text in ("a] <= 70", "b] >= 35", "c] >= 55"))
+
+
+def test_unmeasured_recycles_are_found_from_the_assays_though_phase_one_shuts_them():
+    """A rougher and a cleaner, with exact assays of two minerals."""
+    flows = {"feed": 100, "rough": 20, "tails": 92, "back": 12, "clean": 8}
+    ends = {"feed": ",R", "rough": "R,C", "tails": "R,", "back": "C,R", "clean": "C,"}
+    masses = {"feed": (4, 9), "rough": (5, 5), "tails": (0.8, 8), "back": (1.8, 4), "clean": (3.2, 1)}
+    streams = "stream,from,to,flow,fraction_a_tag,fraction_a_sigma,fraction_b_tag,fraction_b_sigma"
+    streams += "".join(f"|{n},{ends[n]},{'100' * (n == 'feed')},a{n},1%,b{n},1%" for n in flows)
+    readings = ",".join(f"a{name},b{name}" for name in flows) + "|"
+    readings += ",".join(str(mass / flows[name]) for name in flows for mass in masses[name])
+    found = run(readings, streams=streams).estimates.query("quantity == 'flow'")
+    assert found["reconciled"].tolist() == pytest.approx(list(flows.values()), rel=1e-5)
