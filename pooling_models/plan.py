@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from plant_io.report import how_read
 from pooling_models.network.data import Network
 from pooling_models.outcome import Outcome
 from pooling_models.programs.expanded import Expanded
@@ -103,7 +104,7 @@ class Plan:
         paths, page = [Path(folder) / WORKBOOK_NAME, Path(folder) / PAGE_NAME], page_of(self._outcome)
         source = self._outcome.source
         inputs = [source] if source and source.is_file() else []
-        write_workbook(paths[0], self.tables, inputs=inputs)
+        write_workbook(paths[0], self.tables | how_read.sheet(self.network.how_read), inputs=inputs)
         page.save(paths[1], inputs=inputs)
         return paths
 

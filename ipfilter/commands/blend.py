@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ipfilter.output import print_json
 from ipfilter.parallel_arguments import add_parallel_arguments, executor_from
-from ipfilter.table_arguments import add_table_arguments, table_format_from
+from ipfilter.table_arguments import add_table_arguments, show_how_read, table_format_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("Give either a NETWORK to plan, or --example FILE.xlsx to write one to start from.")
     if arguments.example is not None:
         return _write_example(Path(arguments.example), arguments.json)
+    if arguments.check:
+        from pooling_models.files.reading import check_tables
+
+        return show_how_read(check_tables(arguments.network, table_format_from(arguments)), arguments)
     if arguments.out is not None:
         _check_destination(arguments.out, Path(arguments.network))
     from pooling_models.planning import plan_blend

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,7 @@ Powers = frozenset[tuple[str, int]]
 
 _WATER_AT_60F = 999.016  # kg/m3, the reference of API gravity (API MPMS 11.1)
 _GAS_CONSTANT_OVER_ATMOSPHERE = 8.314462618 / 101_325  # m3/(mol K)
+_EVERY = {"hourly": "h", "daily": "d", "weekly": "week", "monthly": "month"}
 _KINDS = {
     "fraction": {},
     "mass": {"mass": 1},
@@ -165,6 +167,16 @@ def ratio(source: Measure, target: Measure, density: tuple[Any, Measure] | None 
                 raise NeedsDensity(f"{refusal} without a density.")
             return quotient.factor * _in_si(density, link, quotient.basis, refusal) ** sign
     raise UnitError(f"{refusal}: they measure different things. Correct the unit.")
+
+
+def duration_in_seconds(text: str, usual_unit: str = "") -> float:
+    """Of "8 h", "15min" or "day". A number alone is in the usual unit, if there is one."""
+    match = re.fullmatch(r"([0-9]+(?:[.,][0-9]+)?)? ?(.*)", _EVERY.get(text.casefold(), text.strip()))
+    unit = find_measure(match[2] or usual_unit) if match and text else None
+    number = float((match[1] or "1").replace(",", ".")) if match else 0.0
+    if unit is None or unit.kind != "time" or not 0 < number < 1e9:
+        raise UnitError(f"{text!r} is not a length of time. Write one such as 15 min, 8 h or 1 day.")
+    return number * unit.factor
 
 
 def density_measure(value: float) -> Measure | None:

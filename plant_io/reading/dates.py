@@ -67,6 +67,10 @@ def from_serial(number: float) -> datetime | None:
     return None
 
 
+def month_number(word: str) -> int | None:
+    return next((number for number, name in enumerate(_MONTHS, start=1) if name.match(word)), None)
+
+
 def is_date(cell: Cell) -> bool:
     return isinstance(cell, datetime) or (isinstance(cell, str) and parse_moment(cell) != _NO_DATE)
 
@@ -86,8 +90,8 @@ def _calendar_orders(text: str) -> list[tuple[int, int, int]]:
         year += 2000 if year < _CENTURY_PIVOT else 1900
     if len(rest) == 1:
         (word,) = (token for token in tokens if token not in digits)
-        months = [number for number, name in enumerate(_MONTHS, start=1) if name.match(word)]
-        return [(year, months[0], int(rest[0]))] * 2 if months else []
+        month = month_number(word)
+        return [(year, month, int(rest[0]))] * 2 if month else []
     first, second = map(int, rest)
     if year_first:
         return [(year, first, second)] * 2

@@ -91,6 +91,8 @@ def _describes(row: list[Cell], below: list[list[Cell]]) -> bool:
     others = [text for text in texts[1:] if text and text not in words and not _is_unit(text)]
     if others or all(len(word) == 1 and word.isalpha() for word in words):
         return False
+    if texts[0] and len(list(filter(None, texts))) == 2:  # a setting, such as volume_unit and bbl
+        return False
     return not texts[0] or count_units(list(words)) == len(words)
 
 

@@ -25,8 +25,9 @@ class Layout(NamedTuple):
     letters: list[str]
     units: dict[str, str]
     cells: list[Sequence[Cell]]  # by column
-    row_numbers: list[int]
+    row_numbers: Sequence[int | str]
     left_out: Sequence[Remark] = ()  # the cells that are in no column
+    is_transposed: bool = False  # then the user sees our rows as columns
 
 
 def lay_out(grid: Grid, header_position: int) -> Layout:

@@ -33,6 +33,8 @@ def split_any_unit(heading: str) -> tuple[str, str]:
     """
     for gap in _GAP.finditer(heading[:200]):
         name, unit = heading[: gap.start()], heading[gap.end() :]
+        if name.count("(") + name.count("[") > name.count(")") + name.count("]"):
+            continue
         if name and unit not in _NOT_UNITS and (len(unit) > 1 or not unit.isalpha()) and is_unit(unit):
             return name, split_unit(heading)[1] if unit[0] in "([" else unit
     return split_unit(heading)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plant_io.errors import InputError, suggestion
+from plant_io.reading import reshaping
 from plant_io.reading.dates import Moment, from_serial, parse_moment
 from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
 from plant_io.reading.layout import Layout
@@ -51,6 +52,12 @@ class Table:
     def renamed(self, columns: list[str]) -> "Table":
         return Table(self._layout._replace(names=columns), self._format)
 
+    def transposed(self, names: str, units: str | None, kept: Sequence[str], corner: str) -> "Table":
+        return Table(reshaping.transposed(self._layout, names, units, kept, corner), self._format)
+
+    def stacked(self, spread: Sequence[str], label: str, value: str) -> "Table":
+        return Table(reshaping.stacked(self._layout, spread, label, value), self._format)
+
     @property
     def left_out(self) -> Sequence[Remark]:
         """The cells around the table, which are in no column."""
@@ -89,8 +96,10 @@ class Table:
 
     def where(self, index: int | None = None, column: str | None = None) -> str:
         """The place of a cell, row or column: "plan.xlsx, sheet 'feeds', row 7, column 'cost'"."""
-        row = "" if index is None else f", row {self._layout.row_numbers[index]}"
-        return self.source + row + ("" if column is None else f", column {self.find(column) or column!r}")
+        across, down = ("column", "row") if self._layout.is_transposed else ("row", "column")
+        row = "" if index is None else f", {across} {self._layout.row_numbers[index]}"
+        name = column if column in self.columns else column and (self.find(column) or column)
+        return self.source + row + ("" if column is None else f", {down} {name!r}")
 
     def error(self, message: str, index: int | None = None, column: str | None = None) -> InputError:
         return InputError(f"{self.where(index, column)}: {message}")

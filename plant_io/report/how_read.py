@@ -8,7 +8,6 @@ from plant_io.report.page import Page
 from plant_io.report.terminal import Terminal
 
 TITLE = "How I read your tables"
-SHEET = "how I read"
 _HEADINGS = {
     "doubt": "In doubt",
     "periods": "Periods",
@@ -29,6 +28,12 @@ def frame(remarks: Iterable[Remark]) -> Any:
     import pandas as pd
 
     return pd.DataFrame(_in_order(remarks), columns=list(Remark._fields))
+
+
+def sheet(remarks: Iterable[Remark]) -> dict[str, Any]:
+    """The workbook's sheet, by its title. There is none where no table was read."""
+    table = frame(remarks)
+    return {"how I read": table} if len(table) else {}
 
 
 def add_to_page(page: Page, remarks: Iterable[Remark]) -> None:

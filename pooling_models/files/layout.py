@@ -54,17 +54,64 @@ TABLES = {
 }
 # What planners also call them.
 OTHER_TABLE_NAMES = {"components": "feeds", "tanks": "pools", "grades": "products", "specs": "specifications"}
-OTHER_COLUMN_NAMES = {
-    "feed": ("component", "name"),
-    "pool": ("tank", "name"),
-    "product": ("grade", "name", "pool"),
-    "quality": ("property", "name"),
-    "component": ("feed",),
-    "from": ("source",),
-    "to": ("target",),
-    "min": ("minimum",),
-    "max": ("maximum",),
+# Columns that are read but never written. headings.py has the other names of all columns.
+FURTHER_COLUMNS = {
+    "periods": ("start", "days"),
+    "products": ("density",),
+    "specifications": ("limit", "side"),
 }
+
+# What each field's figures are, which decides how their units convert. An "amount" is a volume, a "rate" a
+# volume for each period, a "price" money for a volume, a "rent" a price for each period. Then come "money",
+# "quality" and "share". A field that is not listed is a plain "number".
+KINDS = {
+    "amount": ("min_stock", "max_stock", "opening_stock", "min_closing_stock", "max_closing_stock"),
+    "rate": (
+        "min_supply",
+        "max_supply",
+        *POOL_FIELDS[:2],
+        "min_demand",
+        "max_demand",
+        "min_flow",
+        "max_flow",
+    ),
+    "price": ("cost", "price", "closing_value"),
+    "rent": ("holding_cost",),
+    "money": (),
+    "quality": ("quality", "opening_quality", "quality_min", "quality_max"),
+    "share": ("share_min", "share_max", "opening_recipe"),
+}
+MEANINGS = {
+    "cost": "the cost of a unit of volume",
+    "price": "the price of a unit of volume",
+    "min_supply": "what must be taken in a period",
+    "max_supply": "the most that may be taken in a period",
+    "min_demand": "what must be sold in a period",
+    "max_demand": "the most that may be sold in a period",
+    "capacity": "the most drawn in a period, not the tank's size",
+    "min_throughput": "the least drawn in a period",
+    "min_stock": "the least stock at a period's end",
+    "max_stock": "the most stock at a period's end",
+    "opening_stock": "the stock before the first period",
+    "holding_cost": "the cost of a unit in stock at a period's end",
+    "closing_value": "the credit for a unit left at the end",
+    "min_flow": "the least flow in a period",
+    "max_flow": "the most flow in a period",
+    "min": "the lower limit",
+    "max": "the upper limit",
+    "opening": "the share in the opening stock",
+}
+_KIND_OF = {field: kind for kind, fields in KINDS.items() for field in fields}
+_NO_LIMIT = 1e15  # from here on a limit is only a way to write "none", and HiGHS would refuse it
+
+
+def kind_of(field: str) -> str:
+    return _KIND_OF.get(field, "number")
+
+
+def is_no_limit(field: str, value: float) -> bool:
+    absent = absent_value(field)
+    return math.isinf(absent) and value * math.copysign(1, absent) >= _NO_LIMIT
 
 
 def absent_value(field: str) -> float:

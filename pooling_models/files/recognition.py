@@ -5,18 +5,23 @@ from pathlib import Path
 
 from plant_io import InputError
 from plant_io.errors import suggestion
-from plant_io.reading.names import name_key
+from plant_io.reading.names import name_key, split_any_unit
+from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Table
 from pooling_models.files import layout
+from pooling_models.files.headings import OTHER_TITLES, matches
+from pooling_models.files.period_labels import position_of
 from pooling_models.files.sheet import Sheet
 from pooling_models.network.errors import NetworkError
 
+_NODE_TABLES = ("feeds", "pools", "products")
 _TELLING_COLUMNS = 3  # a name and one figure could be any list
+_USUAL_HEADINGS = ("component", "tank", "grade", "property", "name", "source", "target", "minimum", "maximum")
 
 
 def _check_version(about: Table | None) -> None:
     """Before all else, or a later version's tables and columns would be taken for mistakes."""
-    for row in about if about is not None and about.find("setting") else ():
+    for row in about if about is not None and about.find("setting") and about.find("value") else ():
         if name_key(row.text("setting")) == name_key("format_version"):
             version = row.required_number("value")
             try:
@@ -25,27 +30,102 @@ def _check_version(about: Table | None) -> None:
                 raise NetworkError(f"{row.where('value')}: {error}") from None
 
 
-def known_sheets(tables: Mapping[str, Table], source: str) -> dict[str, Sheet]:
+def expected_headings() -> dict[str, list[str]]:
+    """By each title that a table may have, the headings by which its header is found below a title."""
+    expected = {name: [*columns, *_USUAL_HEADINGS] for name, columns in layout.TABLES.items()}
+    return expected | {other: expected[name] for other, name in layout.OTHER_TABLE_NAMES.items()}
+
+
+def known_sheets(tables: Mapping[str, Table], source: str, remarks: Remarks) -> dict[str, Sheet]:
     _check_version(tables.get("about"))
-    sheets: dict[str, Sheet] = {}
+    known: dict[str, Table] = {}
     for title, table in tables.items():
         name = layout.OTHER_TABLE_NAMES.get(title, title)
-        if name in sheets:
-            raise InputError(f"{sheets[name].table.source} and {table.source} are both the {name}. Keep one.")
+        if name == "qualities" and _is_assay(table):
+            name = "feed_qualities"
+        if name in known:
+            raise InputError(f"{known[name].source} and {table.source} are both the {name}. Keep one.")
         if name in layout.TABLES:
-            sheets[name] = Sheet(name, table)
+            known[name] = table
+    further: dict[str, Sheet] = {}
     for title, table in tables.items():
-        if layout.OTHER_TABLE_NAMES.get(title, title) in sheets:
+        if table in known.values():
+            continue
+        absent = [name for name in layout.TABLES if name not in known]
+        if name := next((name for name in absent if _is_called(name, title, table)), ""):
+            known[name] = table
+            remarks.add("assumption", table.source, f"it is the table '{name}'.")
+            continue
+        if sheet := _as_further_table(title, table, known):
+            further[f"{sheet.name}: {title}"] = sheet
             continue
         # An unread table of limits would give a plan that breaks them.
-        for name in layout.TABLES:
-            if name not in sheets and _passes_for(name, title, table):
+        for name in absent:
+            if _passes_for(name, title, table):
                 raise table.error(f"a network has no such table. Did you mean '{name}'? Rename or remove it.")
+        remarks.doubt(f"{table.source} is not one of a network's tables, and was not read.")
     for name in ("feeds", "products"):
-        if name not in sheets:
+        if name not in known:
             mend = "`ipfilter blend --example FILE.xlsx` writes a workbook to start from."
             raise InputError(f"{source} has no table '{name}'. {mend}")
-    return sheets
+    qualities = [
+        sheet.text(row, "quality")
+        for sheet in (Sheet(name, known[name]) for name in ("qualities", "specifications") if name in known)
+        for row in sheet.table
+    ]
+    return {name: Sheet(name, _upright(name, table), qualities) for name, table in known.items()} | further
+
+
+def _upright(name: str, table: Table) -> Table:
+    """An assay often has a column for each feed, and a row for each property."""
+    key, first = layout.TABLES[name][0], table.columns[0]
+    if name not in (*_NODE_TABLES, "feed_qualities") or key in (sheet := Sheet(name, table)).columns:
+        return table
+    labels = [name_key(split_any_unit(text)[0]) for text in table.sample(first, len(table))]
+    if name == "feed_qualities" and sheet.columns.get("quality") != first:
+        return table
+    if name != "feed_qualities" and not any(map(sheet.field_for, labels)):
+        return table
+    units = table.find("unit", "units", "uom")
+    return table.transposed(first, units, [column for column in table.columns[1:] if column != units], key)
+
+
+def _as_further_table(title: str, table: Table, known: Mapping[str, Table]) -> Sheet | None:
+    """A table such as `prices` or `demand`, with a field that the nodes' own table lacks.
+
+    Its periods may be its columns.
+    """
+    key = name_key(split_any_unit(title)[0])
+    for name in (name for name in _NODE_TABLES if name in known):
+        sheet = Sheet(name, table)
+        found = sheet.field_for(key) or sheet.field_for(key.removesuffix("s"))
+        if found is None or name_key(sheet.columns.get(layout.TABLES[name][0], "name")) == "name":
+            continue
+        spread = [column for column in sheet.extra if position_of(column)]
+        if spread and "period" not in sheet.columns:
+            heading = title if sheet.field_for(key) else title.replace("s (", " (").removesuffix("s")
+            sheet = Sheet(name, table.stacked(spread, "period", heading))
+        fields = sheet.columns.keys() & set(layout.TABLES[name][2:])
+        own = Sheet(name, known[name])
+        if fields and not any(own.columns.get(field) in own.table.filled() for field in fields):
+            return sheet
+    return None
+
+
+def _is_assay(table: Table) -> bool:
+    """A table called `qualities` may hold the feeds' own."""
+    return (
+        "quality" not in Sheet("qualities", table).columns
+        and "feed" in Sheet("feed_qualities", table).columns
+    )
+
+
+def _is_called(name: str, title: str, table: Table) -> bool:
+    """Whether it has another usual title of that table, and its first column."""
+    return (
+        matches(OTHER_TITLES.get(name), name_key(title))
+        and layout.TABLES[name][0] in Sheet(name, table).columns
+    )
 
 
 def _passes_for(name: str, title: str, table: Table) -> bool:

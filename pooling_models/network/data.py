@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plant_io.reading.remarks import Remark
 from pooling_models.network.rules import BlendingRule, ByVolume
 from solver_plugin.arrays import Vector
 
@@ -114,6 +115,7 @@ class Network:
     name: str = "blend"
     volume_unit: str = ""
     currency: str = ""
+    how_read: Sequence[Remark] = field(default=(), compare=False, repr=False, kw_only=True)
     notes: Sequence[str] = field(default=(), compare=False)  # a reader's remarks, shown with the plan
 
     @property

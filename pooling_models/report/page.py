@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from plant_io.report import how_read
 from plant_io.report.network import Edge, Node
 from plant_io.report.page import Page
 from pooling_models.network.data import Network
@@ -33,12 +34,14 @@ def page_of(outcome: Outcome) -> Page:
         for title, frame in summary_tables(outcome).items():
             page.heading(title)
             page.table(frame)
+        how_read.add_to_page(page, network.how_read)
         return page
     _add_flows(page, network, outcome.simulation, outcome.tables["flows"])
     _add_recipes(page, outcome)
     _add_stock(page, network, outcome.tables["stock"])
     _add_qualities(page, outcome.tables["qualities"])
     _add_limits(page, outcome)
+    how_read.add_to_page(page, network.how_read)
     return page
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from plant_io.report import how_read
 from pooling_models.diagnosis import Diagnosis
 from pooling_models.network.data import Limit, Network
 from pooling_models.outcome import Outcome
@@ -31,4 +32,5 @@ def record_of(outcome: Outcome) -> dict[str, Any]:
     record["conflict"] = [limit_record(network, limit) for limit in diagnosis.conflict]
     for name, changes in diagnosis.changes_by_table().items():
         record[name] = [limit_record(network, limit) | {"new_value": value} for limit, value in changes]
+    record["how_read"] = how_read.records(network.how_read)
     return record

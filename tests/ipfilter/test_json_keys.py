@@ -14,7 +14,7 @@ from pooling_models.cases.literature import haverly
 LIMIT = "period where limit item value"
 BLEND = (
     "format_version status profit bound gap message stopped_by seconds notes files "
-    "flows limits conflict least_change single_changes"
+    "flows limits conflict least_change single_changes how_read"
 )
 
 
@@ -81,6 +81,7 @@ def test_blend_with_a_plan(printed):
         "stock": "period pool opening received drawn closing min_stock max_stock",
         "qualities": "period where quality unit value min max giveaway",
         "limits": f"{LIMIT} unit gain_if_eased loss_if_tightened description",
+        "how I read": "topic where text",
     }
     summary = pd.read_excel("report/plan.xlsx", index_col="item")["value"]
     assert_keys(
@@ -103,4 +104,5 @@ def test_blend_without_a_plan(printed):
         "conflict": f"{LIMIT} description",
         "least_change": f"{LIMIT} new_value description",
         "single_changes": f"{LIMIT} new_value description",
+        "how I read": "topic where text",
     }

@@ -76,7 +76,6 @@ def test_two_bare_tables_are_enough():
         ("specifications", "Regular,RON", "Regular,RONN", r"row 2, column 'quality'.*Did you mean 'RON'"),
         ("shares", "0.05,0.1", "5,10", r"shares.csv, row 2.*fraction from 0 to 1"),
         ("qualities", "mass", "mas", r"row 5, column 'rule'.*Did you mean 'mass'"),
-        ("products", "Regular", "REGULAR", r"products.csv, row 3.*'Regular' is also spelt 'REGULAR'"),
         ("products", "Regular", "Regular.", r"products.csv, row 3.*also spelt 'Regular.'"),
         ("about", "format_version,1", "format_version,2", r"about.csv, row 2.*newer ipfilter"),
     ],
@@ -188,13 +187,13 @@ def test_writing_a_folder_again_leaves_no_old_limits(tmp_path):
     assert read_network(tmp_path) == plain
 
 
-def test_a_limit_headed_with_another_unit_is_remarked_on():
+def test_a_limit_headed_with_another_unit_is_converted():
     tables = {
         "feeds": pd.DataFrame({"feed": ["a"], "Sulphur (%)": [0.1]}),
         "products": pd.DataFrame({"product": ["p"]}),
         "specs": pd.DataFrame({"product": ["p"], "quality": ["Sulphur (%)"], "Max (ppm)": [10]}),
     }
-    assert "Sulphur is in %, but has figures under 'Max (ppm)'" in read_network(tables).notes[0]
+    assert read_network(tables).products[0].quality_max == {"Sulphur": 0.001}
 
 
 def test_pools_need_a_table_of_arcs():

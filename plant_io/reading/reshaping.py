@@ -1,0 +1,44 @@
+"""Tables that people lay out the other way round."""
+
+from collections.abc import Sequence
+
+from plant_io.reading.grid import Cell, cell_text
+from plant_io.reading.layout import Layout
+from plant_io.reading.names import split_unit
+
+
+def transposed(layout: Layout, names: str, units: str | None, kept: Sequence[str], corner: str) -> Layout:
+    """The cells of the column `names` become the headings, and the headings `kept` the column `corner`."""
+    positions = [position for position, name in enumerate(layout.names) if name in kept]
+    headings = [" ".join(cell_text(cell).split()) for cell in layout.cells[layout.names.index(names)]]
+    stated = [cell_text(cell).strip("-") for cell in layout.cells[layout.names.index(units)]] if units else []
+    rows = [row for row, heading in enumerate(headings) if heading]
+    found = {headings[row]: (stated[row] if units else "") or split_unit(headings[row])[1] for row in rows}
+    cells: list[Sequence[Cell]] = [[layout.names[position] for position in positions]]
+    return layout._replace(
+        names=[corner, *(headings[row] for row in rows)],
+        letters=["1", *(str(layout.row_numbers[row]) for row in rows)],
+        units={name: unit for name, unit in found.items() if unit},
+        cells=cells + [[layout.cells[position][row] for position in positions] for row in rows],
+        row_numbers=[layout.letters[position] for position in positions],
+        is_transposed=True,
+    )
+
+
+def stacked(layout: Layout, spread: Sequence[str], label: str, value: str) -> Layout:
+    """A row for each cell of the columns `spread`, with its heading in `label` and itself in `value`."""
+    moved = [position for position, name in enumerate(layout.names) if name in spread]
+    fixed = [position for position, name in enumerate(layout.names) if name not in spread]
+    count = len(layout.row_numbers)
+    cells: list[Sequence[Cell]] = [list(layout.cells[position]) * len(moved) for position in fixed]
+    cells.append([layout.names[position] for position in moved for _ in range(count)])
+    cells.append([cell for position in moved for cell in layout.cells[position]])
+    units = {layout.units.get(layout.names[position], "") for position in moved}
+    unit = split_unit(value)[1] or (units.pop() if len(units) == 1 else "")
+    return layout._replace(
+        names=[*(layout.names[position] for position in fixed), label, value],
+        letters=[*(layout.letters[position] for position in fixed), *[layout.letters[moved[0]]] * 2],
+        units=layout.units | ({value: unit} if unit else {}),
+        cells=cells,
+        row_numbers=list(layout.row_numbers) * len(moved),
+    )
