@@ -51,7 +51,7 @@ def check_reactions(flowsheet: Flowsheet) -> None:
             raise fault(
                 reaction,
                 f"there is a reaction {reaction.name!r}, but {place}."
-                f"{suggestion(reaction.unit or '', reactors)} List its unit among the units, with the kind 'reactor'.",
+                f"{suggestion(reaction.unit or '', reactors)} Give its unit the kind 'reactor'.",
             )
 
 
