@@ -1,6 +1,7 @@
 """Write small .nl files from nested tuples, in text or binary: the inputs of the fuzzer and of tests.
 
-An expression is a number, a variable such as "v3", or (opcode, operand, ...).
+An expression is a number, a variable such as "v3", (opcode, operand, ...), or a call of an external
+function, ("f", its number, argument, ...), whose arguments may be bytes.
 """
 
 import math
@@ -21,6 +22,11 @@ def expression_lines(expression: Expression) -> Iterator[Line]:
         item = pending.pop()
         if isinstance(item, str):
             yield "v", int(item[1:])
+        elif isinstance(item, bytes):
+            yield "h", item.decode()
+        elif isinstance(item, tuple) and item[0] == "f":
+            yield "f", item[1], len(item) - 2
+            pending.extend(reversed(item[2:]))
         elif isinstance(item, tuple):
             yield "o", item[0]
             if item[0] in opcodes.LIST_NAMES:
@@ -62,6 +68,8 @@ def write_nl(
 
 def _encode(line: Line, byte_order: str) -> bytes:
     letter, *fields = line
+    if not byte_order and letter == "h":
+        return f"h{len(fields[0])}:{fields[0]}\n".encode()
     if not byte_order:
         return f"{letter}{' ' * letter.isdigit()}{' '.join(map(str, fields))}\n".encode()
     parts = [letter.encode()]

@@ -11,6 +11,7 @@ from solver_plugin.ampl.protocol import stub_of
 from solver_plugin.ampl.sol_file import format_solution
 from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
+from solver_plugin.external.protocol import Binder
 from solver_plugin.front_end.files import check_writable, write_whole
 from solver_plugin.front_end.run import run
 from solver_plugin.front_end.suffixes import Kind, Output
@@ -42,9 +43,9 @@ class OpenModel(NamedTuple):
         return values
 
 
-def open_model(path: str, relax_integrality: bool) -> OpenModel:
+def open_model(path: str, relax_integrality: bool, binder: Binder | None = None) -> OpenModel:
     contents = read_nl(path)
-    return OpenModel(contents, NlProblem(contents, relax_integrality=relax_integrality))
+    return OpenModel(contents, NlProblem(contents, relax_integrality=relax_integrality, binder=binder))
 
 
 def solve_file(path: str, settings: Settings, streams: Sequence[TextIO], solution_path: str | None) -> Result:

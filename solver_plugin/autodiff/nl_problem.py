@@ -10,6 +10,8 @@ from solver_plugin.autodiff.functions import Functions
 from solver_plugin.autodiff.undefined import explain_undefined
 from solver_plugin.diagnosis.wording import listed
 from solver_plugin.errors import SolverInputError
+from solver_plugin.external.library import Libraries, environment_paths
+from solver_plugin.external.protocol import Binder
 from solver_plugin.nl.model import NlModel
 
 _SOS_SUFFIXES = ("sosno", "sos")  # as the modeller declares sets, and as AMPL passes on its own
@@ -18,6 +20,7 @@ _SOS_SUFFIXES = ("sosno", "sos")  # as the modeller declares sets, and as AMPL p
 class NlProblem:
     """Names come from the arguments, else from the files beside the model, else from the position.
 
+    External functions come from the binder, else from the libraries that the environment names.
     An instance remembers its last point, so two threads cannot share one.
     """
 
@@ -28,6 +31,7 @@ class NlProblem:
         variable_names: Sequence[str] | None = None,
         constraint_names: Sequence[str] | None = None,
         relax_integrality: bool = False,
+        binder: Binder | None = None,
     ) -> None:
         self._variable_names = model.variable_names if variable_names is None else variable_names
         self._constraint_names = model.constraint_names if constraint_names is None else constraint_names
@@ -37,7 +41,7 @@ class NlProblem:
         self.variable_lower, self.variable_upper = model.variable_lower, model.variable_upper
         self.constraint_lower, self.constraint_upper = model.constraint_lower, model.constraint_upper
 
-        self._functions = Functions(model)
+        self._functions = Functions(model, binder or Libraries(environment_paths()))
         row_starts, columns, column_count = self._functions.jacobian_pattern
         self._entries = int(row_starts[-2])  # the objective's follow
         self._gradient_columns = columns[self._entries :]
@@ -81,6 +85,12 @@ class NlProblem:
             )
 
         return explain_undefined(self._functions, x, row_name, self.variable_name)
+
+    @property
+    def last_report(self) -> str:
+        """The latest error that an external function gave, at any point; or ''."""
+        part = self._functions.nonlinear
+        return part.calls.last_report if part and part.calls else ""
 
     def _refuse_discrete(self, model: NlModel, relax_integrality: bool) -> None:
         if model.complementarity_rows.size:

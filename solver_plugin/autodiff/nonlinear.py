@@ -12,6 +12,7 @@ the second substitutes its gradient. So a long sum that many terms share is mult
 import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
+from solver_plugin.autodiff.calls import Calls
 from solver_plugin.autodiff.gradients import SparseGradients
 from solver_plugin.autodiff.graph import Graph
 from solver_plugin.autodiff.operators import HAS_CURVATURE
@@ -29,8 +30,8 @@ from solver_plugin.autodiff.sweeps import (
 class NonlinearPart:
     """Evaluate in the order values, first derivatives, second derivatives: each uses the one before."""
 
-    def __init__(self, graph: Graph, roots: Indices, variable_count: int) -> None:
-        self.graph, self.zero = graph, variable_count
+    def __init__(self, graph: Graph, roots: Indices, variable_count: int, calls: Calls | None) -> None:
+        self.graph, self.zero, self.calls = graph, variable_count, calls
         size, zero = graph.operators.size, variable_count
         self.rows = (roots != zero).nonzero()[0]
         self.roots = roots[self.rows]
@@ -84,15 +85,21 @@ class NonlinearPart:
         nodes = self._varying[nodes]
         edges = graph.starts[nodes]
         a, b = self.bases[graph.children[edges + kinds // 2]], self.bases[graph.children[edges + (kinds > 0)]]
+        slots, is_mixed = 3 * (nodes - zero - 1) + kinds, kinds == 1
+        if self.calls:
+            terms = self.calls.terms(self.bases)
+            own = (nodes, a, b, is_mixed)
+            nodes, a, b, is_mixed = (np.concatenate(pair) for pair in zip(own, terms, strict=True))
+            slots = np.append(slots, self.local.curvatures.size + np.arange(terms[0].size))
         kept = ((a != zero) & (b != zero)).nonzero()[0]
         # A mixed derivative stands twice in the sum, and only a pair of two nodes is mirrored.
-        twice = kept[(kinds[kept] == 1) & (a[kept] == b[kept])]
+        twice = kept[is_mixed[kept] & (a[kept] == b[kept])]
         kept = np.concatenate((kept, twice))
         keys = keys_of(np.maximum(a, b), np.minimum(a, b))[kept]
         pair_keys = distinct(keys)
         self._pair_count = pair_keys.size
         self._term_pairs = positions(pair_keys.searchsorted(keys))
-        self.term_nodes, self.term_slots = positions(nodes[kept]), (3 * (nodes - zero - 1) + kinds)[kept]
+        self.term_nodes, self._term_slots = positions(nodes[kept]), slots[kept]
         self._products = []
         for gradients, _, _ in self._stages:
             others = other_keys if gradients is self._gradients else other_keys[:0]
@@ -102,10 +109,15 @@ class NonlinearPart:
 
     def add_values(self, x: Vector, result: Vector) -> None:
         self.values[: self.zero] = x
-        sweep_values(self.graph, self.zero, self.values)
+        if self.calls:
+            self.calls.sweep_values(self.values)
+        else:
+            sweep_values(self.graph, self.zero + 1, self.values.size, self.values)
         add_products(result, self._row_positions, self._ones, self.values, self._root_positions)
 
     def add_jacobian(self, result: Vector) -> None:
+        if self.calls:
+            self.calls.differentiate(self.bases, self.local)
         sweep_derivatives(self.graph, self.zero, self._varying, self.bases, self.values, self.local)
         for gradients, nodes, partials in self._stages:
             gradients.update(nodes, partials)
@@ -119,8 +131,14 @@ class NonlinearPart:
         sweep_adjoints(self.graph, self._varying, self.local.partials, adjoints)
         return adjoints
 
+    def term_curvatures(self) -> Vector:
+        curvatures = self.local.curvatures
+        if self.calls:
+            curvatures = np.append(curvatures, self.calls.curvatures(self.bases, self.local.slopes))
+        return curvatures[self._term_slots]
+
     def hessian(self, row_weights: Vector) -> Vector:
-        result, curvatures = np.zeros(self._pair_count), self.local.curvatures[self.term_slots]
+        result, curvatures = np.zeros(self._pair_count), self.term_curvatures()
         add_products(result, self._term_pairs, curvatures, self.adjoints(row_weights), self.term_nodes)
         for products in self._products:
             result = products.evaluate(result)

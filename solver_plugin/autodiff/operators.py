@@ -21,7 +21,7 @@ def _table(*operators: int) -> np.ndarray:
 IS_STEP = _table(  # constant between jumps, so without derivatives
     opcodes.FLOOR, opcodes.CEILING, opcodes.OR, opcodes.AND, opcodes.NOT, opcodes.ALL, opcodes.ANY,
     opcodes.IFF, opcodes.BELOW, opcodes.AT_MOST, opcodes.EQUAL, opcodes.AT_LEAST, opcodes.ABOVE,
-    opcodes.UNEQUAL,
+    opcodes.UNEQUAL, opcodes.STRING,
 )
 IS_CHOICE = _table(  # the value comes from one of the operands
     opcodes.MINIMUM, opcodes.MAXIMUM, opcodes.IF, opcodes.IMPLIES, opcodes.OR, opcodes.AND, opcodes.ALL,
@@ -31,9 +31,11 @@ IS_CHOICE = _table(  # the value comes from one of the operands
 # Whether an operator has a second derivative by its operands (a, a), (a, b) and (b, b).
 HAS_CURVATURE = np.column_stack(
     (
-        _table(*range(opcodes.TANH, opcodes.SUM), opcodes.POWER, opcodes.CONSTANT_POWER, opcodes.SQUARE),
-        _table(opcodes.TIMES, opcodes.DIVIDE, opcodes.POWER, opcodes.ATAN2),
-        _table(opcodes.DIVIDE, opcodes.POWER, opcodes.ATAN2),
+        _table(
+            *range(opcodes.TANH, opcodes.SUM), *range(opcodes.CONSTANT_POWER, opcodes.CALL), opcodes.POWER
+        ),
+        _table(opcodes.TIMES, opcodes.DIVIDE, opcodes.POWER, opcodes.ATAN2, opcodes.SIGNED_POWER),
+        _table(opcodes.DIVIDE, opcodes.POWER, opcodes.ATAN2, opcodes.SIGNED_POWER),
     )
 )
 
@@ -60,7 +62,7 @@ def _power(base: float, exponent: float) -> float:
 
 @subroutine
 def _step_value(operator: int, a: float, b: float) -> float:
-    if a != a or b != b:
+    if a != a or b != b or operator == opcodes.STRING:
         return math.nan
     if operator == opcodes.FLOOR:
         return np.floor(a)
@@ -120,6 +122,10 @@ def operator_value(operator: int, a: float, b: float) -> float:
         return math.atanh(a)
     if operator == opcodes.ATAN2:
         return math.atan2(a, b)
+    if operator == opcodes.LOGISTIC:
+        return 1.0 / (1.0 + math.exp(-a))
+    if operator == opcodes.SIGNED_POWER:
+        return math.copysign(_power(math.fabs(a), b), a)
     if operator == opcodes.ABS:
         return math.fabs(a)
     if operator == opcodes.REMAINDER:
@@ -174,6 +180,9 @@ def unary_derivatives(operator: int, a: float, value: float) -> tuple[float, flo
     if operator == opcodes.ATANH:
         first = 1.0 / ((1.0 - a) * (1.0 + a))
         return first, 2.0 * a, first
+    if operator == opcodes.LOGISTIC:
+        rest = 1.0 / (1.0 + math.exp(a))  # 1 - value would cancel
+        return value * rest, value * rest * (rest - value), 1.0
     return -1.0 if a < 0.0 else 1.0, 0.0, 0.0  # abs, with the slope on the right of its kink
 
 
@@ -194,14 +203,16 @@ def binary_derivatives(
     if operator == opcodes.DIVIDE:
         inverse = 1.0 / b
         return inverse, -value * inverse, 0.0, -1.0, 2.0 * value, inverse
-    if operator in (opcodes.POWER, opcodes.CONSTANT_POWER):
-        first, second = _power_derivatives(a, b, value)
+    if operator in (opcodes.POWER, opcodes.CONSTANT_POWER, opcodes.SIGNED_POWER):
+        sign = -1.0 if operator == opcodes.SIGNED_POWER and a < 0.0 else 1.0  # that one is sign(a) |a|**b
+        a *= sign
+        first, second = _power_derivatives(a, b, sign * value)
         if operator == opcodes.CONSTANT_POWER:
             return first, 0.0, second, 0.0, 0.0, 1.0
         logarithm = math.log(a)
         by_exponent = times(value, logarithm)
         mixed = times(math.pow(a, b - 1.0), 1.0 + b * logarithm)
-        return first, by_exponent, second, mixed, times(by_exponent, logarithm), 1.0
+        return first, by_exponent, sign * second, mixed, times(by_exponent, logarithm), 1.0
     if operator == opcodes.ATAN2:
         inverse = 1.0 / math.hypot(a, b)
         sine, cosine = a * inverse, b * inverse

@@ -70,9 +70,19 @@ def _chosen_edge(graph: Graph, values: Vector, operator: int, start: int, stop: 
 
 
 @lean_kernel
-def sweep_values(graph: Graph, zero: int, values: Vector) -> None:
+def find_call_depths(graph: Graph, zero: int, depths: Indices) -> None:
+    """The most calls of external functions on a path down from each node."""
+    for node in range(zero + 1, len(depths)):
+        for edge in range(graph.starts[node], graph.starts[node + 1]):
+            depths[node] = max(depths[node], depths[graph.children[edge]])
+        depths[node] += graph.operators[node] == opcodes.CALL
+
+
+@lean_kernel
+def sweep_values(graph: Graph, first_node: int, end_node: int, values: Vector) -> None:
+    """A call keeps the value that it was given."""
     operators, starts, children, weights, offsets = graph
-    for node in range(zero + 1, len(values)):
+    for node in range(first_node, end_node):
         operator, start, stop = operators[node] + 0, starts[node] + 0, starts[node + 1] + 0
         if operator == opcodes.SUM:
             value = 0.0
@@ -87,6 +97,8 @@ def sweep_values(graph: Graph, zero: int, values: Vector) -> None:
             value = _operand(graph, values, _chosen_edge(graph, values, operator, start, stop))
             if IS_STEP[operator] and value == value:
                 value = 1.0 if value != 0.0 else 0.0
+        elif operator == opcodes.CALL:
+            value = values[node]
         else:
             value = operator_value(
                 operator, _operand(graph, values, start), _operand(graph, values, stop - 1)
@@ -141,6 +153,11 @@ def sweep_derivatives(
             total = 0.0
             for edge in range(start, stop):
                 local.partials[edge] = graph.weights[edge] if chosen < 0 or edge == chosen else 0.0
+                local.base_partials[edge] = times(local.partials[edge], local.slopes[graph.children[edge]])
+                total += local.base_partials[edge]
+        elif operator == opcodes.CALL:  # its partials were given
+            total = 0.0
+            for edge in range(start, stop):
                 local.base_partials[edge] = times(local.partials[edge], local.slopes[graph.children[edge]])
                 total += local.base_partials[edge]
         else:

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from solver_plugin.arrays import Vector
+from solver_plugin.autodiff.calls import brief
 from solver_plugin.autodiff.functions import Functions
 from solver_plugin.autodiff.nonlinear import NonlinearPart
 from solver_plugin.errors import SolverInputError
 from solver_plugin.nl import opcodes
+from solver_plugin.options.values import quote
 
-_MOST_NAMED = 4
+_MOST_NAMED, _MOST_ARGUMENTS = 4, 12
 Namer = Callable[[int], str]
 
 
@@ -54,6 +56,8 @@ def _undefined_child(part: NonlinearPart, node: int) -> int | None:
     if part.graph.operators[node] in (opcodes.IF, opcodes.IMPLIES):
         condition = _operands(part, node)[0]
         children = children[[0 if np.isnan(condition) else 1 if condition else 2]]
+    if part.graph.operators[node] == opcodes.CALL:
+        children = children[part.graph.operators[children] != opcodes.STRING]
     undefined = children[~np.isfinite(part.values[children])]
     return int(undefined[0]) if undefined.size else None
 
@@ -83,7 +87,7 @@ def _undefined_curvature(functions: Functions, x: Vector) -> tuple[int, int | No
             return None
     except SolverInputError:  # too dense to store, so the solver is not using it
         return None
-    adjoints, curvatures = part.adjoints(weights)[part.term_nodes], part.local.curvatures[part.term_slots]
+    adjoints, curvatures = part.adjoints(weights)[part.term_nodes], part.term_curvatures()
     with np.errstate(all="ignore"):
         sizes = np.where((adjoints == 0.0) | (curvatures == 0.0), 0.0, np.abs(adjoints * curvatures))
     if not sizes.size:
@@ -103,7 +107,14 @@ def _operands(part: NonlinearPart, node: int) -> Vector:
 def _describe_node(part: NonlinearPart, node: int, what: str, variable_name: Namer) -> str:
     operator, operands = int(part.graph.operators[node]), _operands(part, node)
     shown = [f"{operand + 0.0:.6g}" for operand in operands[:_MOST_NAMED]]
-    if operator in opcodes.INFIX_NAMES:
+    function = part.calls.function_at(node) if part.calls and operator == opcodes.CALL else None
+    if part.calls and function:
+        pairs = zip(part.calls.constants(node), operands[1:], strict=True)
+        shown = [quote(text) if isinstance(text, str) else f"{number + 0.0:.6g}" for text, number in pairs]
+        text = f"{function.name}({', '.join(shown[: min(function.argument_count, _MOST_ARGUMENTS)])})"
+    elif operator == opcodes.STRING:
+        return "a string stands where a number should"
+    elif operator in opcodes.INFIX_NAMES:
         text = f" {opcodes.NAMES[operator]} ".join(f"({word})" if word[0] == "-" else word for word in shown)
     else:
         text = f"{opcodes.NAMES[operator]}({', '.join(shown + ['...'] * (operands.size > _MOST_NAMED))})"
@@ -112,6 +123,8 @@ def _describe_node(part: NonlinearPart, node: int, what: str, variable_name: Nam
     named = [f"{variable_name(index)} = {part.values[index]:.6g}" for index in variables[:_MOST_NAMED]]
     if named:
         text += ", at " + ", ".join(named) + " and others" * (len(variables) > _MOST_NAMED)
+    if function and function.error:
+        text += f"; the function reports: {brief(function.error)}"
     return text
 
 

@@ -53,6 +53,9 @@ def run(
             started=started,
         )
         result = scaled.model_result(result) if scaled else result
+        report = "" if result.status.solved else getattr(problem, "last_report", "")
+        if report and report.partition(": ")[2] not in result.message:
+            result.message += f" On the way, the external function {report}."
         result.seconds = time.perf_counter() - started
         if log.level:
             for line in closing_lines(problem, result, time.process_time() - processor_started):

@@ -24,7 +24,8 @@ def _named(name: str, factor: float) -> str:
 
 class ScaledProblem:
     def __init__(self, model: Problem, scaling: Scaling) -> None:
-        objective, variables, rows = (np.exp2(np.round(np.log2(factors))) for factors in scaling)
+        exponents = (np.nan_to_num(np.round(np.log2(factors))) for factors in scaling)  # NaN: none is given
+        objective, variables, rows = map(np.exp2, exponents)
         self._model, self.factors = model, Scaling(float(objective), variables, rows)
         self.maximize, self.linear_rows = model.maximize, model.linear_rows
         self.start = variables * model.start

@@ -15,6 +15,7 @@ LOGICAL_REFUSAL = "has logical constraints, which ipfilter does not solve. Write
 _SEGMENT_LETTERS = np.zeros(256, dtype=np.bool_)
 _SEGMENT_LETTERS[list(b"COVJGSxdrbk")] = True
 _RECORDS_PER_LINE = 3  # a linear term of a defined variable
+_FORTRAN_EXPONENT = bytes.maketrans(b"Dd", b"ee")  # the ASL reads 2D0 as 2
 _FAULTS = {
     fields.NOT_INTEGER: "expected an index or a count",
     fields.NOT_NUMBER: "expected a number",
@@ -24,6 +25,7 @@ _FAULTS = {
     fields.NOT_OPERATOR: "o{value} is not an operator",
     fields.NOT_LIMIT: "expected a kind of limit",
     fields.UNDEFINED: "the defined variable v{value} is used before its definition",
+    fields.NOT_STRING: "expected the length of a string, and a colon",
     fields.SURPLUS: "the line has a field too many",
 }
 
@@ -43,7 +45,8 @@ def scan_body(data: bytes, header: Header, source: str) -> Records:
     state[fields.POSITION] = header.size if header.binary else header.size - 1
     spill = np.empty(0 if header.binary else len(data), np.uint8)
     stream = fields.Stream(np.frombuffer(data, np.uint8), state, spill, header.binary, header.big_endian)
-    known = np.arange(header.variables + header.definitions) < header.variables
+    known = np.zeros(header.variables + header.definitions, np.bool_)
+    known[: header.variables] = True
     sizes = Sizes(header.variables, header.constraints, header.objectives)
     scan_segments(stream, records, sizes, known, _SEGMENT_LETTERS)
     _, count, spilled, fault, position, value = state.tolist()
@@ -66,13 +69,13 @@ def name_at(data: bytes, header: Header, position: int) -> str:
 
 
 def _convert_numbers(text: bytes, data: bytes, header: Header, source: str) -> list[float]:
-    words = text.split()
+    words = text.translate(_FORTRAN_EXPONENT).split()
     try:
         if b"_" not in text:  # Python would take it for a separator of digits
             return list(map(float, words))
     except ValueError:
         pass
-    word = next(word for word in words if not _is_number(word))
+    word = next(word for word in text.split() if not _is_number(word))
     found = re.compile(rb"[\snsl]" + re.escape(word) + rb"[\s#]").search(data, header.size)
     place = _place(data, header, found.end() - 1) if found else "in its body"
     raise SolverInputError(f"{source}, {place}: {quoted(word)} is not a number. Write the model again.")
@@ -80,7 +83,7 @@ def _convert_numbers(text: bytes, data: bytes, header: Header, source: str) -> l
 
 def _is_number(word: bytes) -> bool:
     try:
-        float(word)
+        float(word.translate(_FORTRAN_EXPONENT))
     except ValueError:
         return False
     return b"_" not in word
@@ -100,11 +103,6 @@ def _describe_fault(data: bytes, header: Header, source: str, fault: int, positi
         return f"{source} is truncated: it ends in the middle of a segment. Write the model again."
     if fault == fields.LOGICAL:
         return f"{source} {LOGICAL_REFUSAL}"
-    if fault == fields.FUNCTION:
-        return (
-            f"{source} calls external functions ({_function_names(data, header, position)}), which ipfilter "
-            "cannot evaluate. Write them with the built-in operators."
-        )
     if fault == fields.NOT_OPERATOR and value in opcodes.REFUSED_NAMES:
         return (
             f"{source}, {_place(data, header, position)}: ipfilter does not take the operator "
@@ -112,13 +110,3 @@ def _describe_fault(data: bytes, header: Header, source: str, fault: int, positi
         )
     problem = _FAULTS[fault].format(value=value)
     return f"{source}, {_place(data, header, position)}: {problem}. Write the model again."
-
-
-def _function_names(data: bytes, header: Header, position: int) -> str:
-    """`position` follows the first F. A declaration has an index, a kind, an operand count and a name."""
-    if header.binary:
-        return name_at(data, header, position + 12)
-    names = re.findall(
-        rb"^F\d+ +\d+ +-?\d+ +(\S{1,256})", data[position - 1 : position + 65536], re.MULTILINE
-    )
-    return b", ".join(names[:10]).decode(errors="replace")

@@ -17,10 +17,10 @@ STATE_SIZE = 6
 
 # The faults.
 TRUNCATED, NOT_INTEGER, NOT_NUMBER, OUT_OF_RANGE, NOT_SEGMENT, NOT_EXPRESSION = range(1, 7)
-NOT_OPERATOR, NOT_LIMIT, UNDEFINED, FUNCTION, LOGICAL, SURPLUS = range(7, 13)
+NOT_OPERATOR, NOT_LIMIT, UNDEFINED, NOT_STRING, LOGICAL, SURPLUS = range(7, 13)
 
 LARGEST_INTEGER = 2**31 - 1
-_NEWLINE, _SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO, _NINE = b"\n #+-.09"
+_NEWLINE, _SPACE, _HASH, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _COLON = b"\n #+-.09:"
 # A whole number below 2**53 and a power of ten up to 1e22 are exact, so their quotient is correctly
 # rounded (Clinger, How to Read Floating Point Numbers Accurately, 1990).
 _EXACT_DIGITS = 15
@@ -161,6 +161,27 @@ def read_number(stream: Stream, integer_bytes: int) -> float:
     stream.spill[spilled + position - start] = _SPACE
     stream.state[SPILLED] = spilled + position - start + 1
     return np.nan
+
+
+@subroutine
+def read_string_length(stream: Stream) -> int:
+    """Move to the first byte of a string, which text gives as in 5:water."""
+    data, position = stream.data, stream.state[POSITION]
+    if stream.binary:
+        length = read_integer(stream, LARGEST_INTEGER)
+    else:
+        length, start = 0, position
+        while position < len(data) and _ZERO <= data[position] <= _NINE and length <= LARGEST_INTEGER:
+            length = 10 * length + (data[position] - _ZERO)
+            position += 1
+        if position in (start, len(data)) or data[position] != _COLON:
+            fail(stream, NOT_STRING, 0)
+            return 0
+        stream.state[POSITION] = position + 1
+    if stream.state[POSITION] + length + (not stream.binary) > len(data):
+        fail(stream, TRUNCATED, 0)
+        return 0
+    return length
 
 
 @subroutine

@@ -31,6 +31,13 @@ class Suffix(NamedTuple):
     values: Vector
 
 
+class Imports(NamedTuple):
+    """The external functions' names by their numbers, and their string arguments by the records' keys."""
+
+    names: dict[int, str]
+    strings: dict[int, str]
+
+
 @dataclass
 class NlModel:
     """A model in the file's order and sense. Of several objectives the first is kept, as in AMPL.
@@ -61,6 +68,7 @@ class NlModel:
     records: Records
     expression_starts: Indices  # each function's first record; -1 for an absent objective
     definition_starts: Indices  # each defined variable's first record
+    imports: Imports
     variable_names: Sequence[str] | None = None  # from a .col file beside the model
     constraint_names: Sequence[str] | None = None  # from a .row file
 

@@ -83,6 +83,7 @@ def parse_nl(data: bytes, source: str) -> NlModel:
         records=records,
         expression_starts=np.concatenate((row_starts, [objective_start])),
         definition_starts=segments.definition_starts(),
+        imports=segments.imports(data),
     )
 
 

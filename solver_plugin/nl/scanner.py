@@ -16,13 +16,14 @@ from solver_plugin.nl.fields import (
     read_integer,
     read_letter,
     read_number,
+    read_string_length,
     skip_name,
 )
 from solver_plugin.nl.model import Records
 
-CONSTRAINT, OBJECTIVE, DEFINITION, JACOBIAN, GRADIENT, SUFFIX, _FUNCTION, _LOGICAL = b"COVJGSFL"
+CONSTRAINT, OBJECTIVE, DEFINITION, JACOBIAN, GRADIENT, SUFFIX, FUNCTION, _LOGICAL = b"COVJGSFL"
 PRIMALS, DUALS, ROW_LIMITS, BOUNDS, _COLUMN_COUNTS = b"xdrbk"
-_OPERATOR, _VARIABLE, _REAL, _SHORT, _LONG, _ZERO = b"ovnsl0"
+_OPERATOR, _VARIABLE, _REAL, _SHORT, _LONG, _CALL, _STRING, _ZERO = b"ovnslfh0"
 _REAL_SUFFIX = 4  # a bit of a suffix's kind; the two bits below it say what the suffix is attached to
 
 
@@ -68,6 +69,16 @@ def _scan_expression(stream: Stream, records: Records, known: Mask) -> None:
             pending += integer
         elif letter == _REAL or letter == _SHORT or letter == _LONG:  # noqa: SIM109
             number = read_number(stream, 0 if letter == _REAL else 2 if letter == _SHORT else 4)
+        elif letter == _CALL:
+            number = read_integer(stream, LARGEST_INTEGER) * 1.0
+            count = read_integer(stream, LARGEST_INTEGER - 1)
+            _write(stream, records, opcodes.CALL, count + 1, 0.0)
+            pending += count
+        elif letter == _STRING:
+            length = read_string_length(stream)
+            _write(stream, records, opcodes.STRING, 1, length * 1.0)
+            number = stream.state[POSITION] * 1.0
+            stream.state[POSITION] += length
         else:
             fail(stream, fields.NOT_EXPRESSION, letter)
         _write(stream, records, code, integer, number)
@@ -168,6 +179,18 @@ def _scan_segment(stream: Stream, records: Records, letter: int, sizes: Sizes, k
         known[index] = True
 
 
+@subroutine
+def _scan_declaration(stream: Stream, records: Records) -> None:
+    """Of a function. Its library has the last word on its kind and its number of arguments."""
+    index = read_integer(stream, LARGEST_INTEGER)
+    read_integer(stream, LARGEST_INTEGER)
+    arity = read_number(stream, 4)
+    _write(stream, records, opcodes.HEADING + FUNCTION, index, stream.state[POSITION] * 1.0)
+    _write(stream, records, opcodes.ENTRY, 0, arity)
+    skip_name(stream)
+    end_line(stream)
+
+
 @lean_kernel
 def scan_segments(stream: Stream, records: Records, sizes: Sizes, known: Mask, letters: Mask) -> None:
     """`known` marks the variables that expressions may use, and `letters` those that open a segment."""
@@ -179,7 +202,7 @@ def scan_segments(stream: Stream, records: Records, sizes: Sizes, known: Mask, l
             end_line(stream)
         elif letters[letter]:
             _scan_segment(stream, records, letter, sizes, known)
-        elif letter == _FUNCTION:
-            fail(stream, fields.FUNCTION, 0)
+        elif letter == FUNCTION:
+            _scan_declaration(stream, records)
         else:
             fail(stream, fields.LOGICAL if letter == _LOGICAL else fields.NOT_SEGMENT, letter)

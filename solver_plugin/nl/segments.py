@@ -7,7 +7,7 @@ from solver_plugin.errors import SolverInputError
 from solver_plugin.nl import opcodes, scanner
 from solver_plugin.nl.body import name_at
 from solver_plugin.nl.header import Header
-from solver_plugin.nl.model import LinearTerms, Records, Suffix
+from solver_plugin.nl.model import Imports, LinearTerms, Records, Suffix
 
 MOST_SUFFIXES = 1000
 
@@ -99,6 +99,20 @@ class Segments:
             name = name_at(data, self._header, int(numbers[heading]))
             suffixes[integers[heading] & 3][name] = Suffix(integers[lines].astype(np.int64), numbers[lines])
         return suffixes
+
+    def imports(self, data: bytes) -> Imports:
+        codes, integers, numbers = self._records
+        names = {
+            int(integers[heading]): name_at(data, self._header, int(numbers[heading]))
+            for heading in self._find(scanner.FUNCTION)
+        }
+        if not names and (codes == opcodes.CALL).any():
+            raise self._damaged("it calls a function, and declares none")
+        strings = {}
+        for record in np.flatnonzero(codes == opcodes.STRING).tolist():
+            start, length = int(numbers[record + 1]), int(numbers[record])
+            strings[start] = data[start : start + length].decode(errors="surrogateescape")
+        return Imports(names, strings)
 
     def _find(self, letter: int) -> Indices:
         return self._headings[self._letters == letter]

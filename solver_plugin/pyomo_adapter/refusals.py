@@ -9,7 +9,6 @@ from typing import Any
 from pyomo.core.base import Constraint, Objective, SOSConstraint, Suffix
 from pyomo.core.base.block import BlockData, IndexedBlock
 from pyomo.core.expr import (
-    ExternalFunctionExpression,
     identify_mutable_parameters,
     identify_variables,
     is_fixed,
@@ -93,7 +92,7 @@ def _divides_by_zero(node: Any) -> bool:
 
 
 def _check_numbers(owner: Any) -> None:
-    for node in _nodes(owner.expr):
+    for node in nodes_of(owner.expr):
         if (
             hasattr(node, "is_named_expression_type")
             and node.is_named_expression_type()
@@ -113,7 +112,7 @@ def _check_numbers(owner: Any) -> None:
     for variable in variables:
         if variable.value is not None and not math.isfinite(variable.value):
             raise SolverInputError(f"Variable {variable.name} starts at {variable.value}. Give it a number.")
-    for node in _nodes(owner.expr):
+    for node in nodes_of(owner.expr):
         if _is_undefined_constant(node) or _divides_by_zero(node):
             raise SolverInputError(
                 f"In {owner.name}, {str(node)[:_LONGEST_EXPRESSION]} is undefined at the values of its "
@@ -121,7 +120,7 @@ def _check_numbers(owner: Any) -> None:
             )
 
 
-def _nodes(expression: Any) -> Iterable[Any]:
+def nodes_of(expression: Any) -> Iterable[Any]:
     stack = [expression]
     while stack:
         node = stack.pop()
@@ -136,13 +135,6 @@ def check_written(written: Any) -> None:
             f"The model has {len(written.objectives)} active objectives: {_list_names(written.objectives)}. "
             "Deactivate all but one."
         )
-    if written.external_function_libraries:
-        for owner in (*written.objectives, *written.constraints):
-            for call in (node for node in _nodes(owner.expr) if isinstance(node, ExternalFunctionExpression)):
-                raise SolverInputError(
-                    f"{owner.name} calls the external function {call.getname()}, and ipfilter cannot "
-                    "evaluate external functions. Write it as a Pyomo expression."
-                )
 
 
 def describe_undiscretized(model: Any) -> str:

@@ -19,6 +19,7 @@ from solver_plugin.front_end.suffixes import Kind
 from solver_plugin.nl.reader import parse_nl
 from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter import refusals
+from solver_plugin.pyomo_adapter.external_functions import ModelFunctions
 
 # Presolve drops duals, scaling spoils bound multipliers, and a skipped row would get no dual.
 WRITER_SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
@@ -131,6 +132,9 @@ def translate(
             variable_names=Names(written.variables),
             constraint_names=Names(written.constraints),
             relax_integrality=True,
+            binder=ModelFunctions(
+                written.external_function_libraries, written.constraints + written.objectives
+            ),
         )
     except SolverInputError:
         refusals.explain_unwritable(model)

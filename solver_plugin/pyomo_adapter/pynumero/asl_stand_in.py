@@ -9,6 +9,7 @@ from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 from solver_plugin.ampl.nl_file import open_model
 from solver_plugin.ampl.protocol import model_path
 from solver_plugin.arrays import Pattern, Vector
+from solver_plugin.pyomo_adapter.external_functions import ModelFunctions
 
 
 def _fill_structure(pattern: Pattern, rows: Any, columns: Any) -> None:
@@ -26,7 +27,7 @@ class AslStandIn:
         return True
 
     def __init__(self, filename: str | Path) -> None:
-        self._model = open_model(model_path(str(filename)), relax_integrality=True)
+        self._model = open_model(model_path(str(filename)), relax_integrality=True, binder=ModelFunctions())
         self._problem = self._model.problem
         self._sign = -1.0 if self._problem.maximize else 1.0
 

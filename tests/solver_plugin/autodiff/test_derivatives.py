@@ -25,6 +25,7 @@ FUNCTIONS = {
     o.UNEQUAL: operator.ne, o.AND: lambda *a: all(a), o.ALL: lambda *a: all(a), o.OR: lambda *a: any(a),
     o.ANY: lambda *a: any(a), o.IFF: lambda a, b: bool(a) == bool(b), o.ATAN2: math.atan2,
     o.IF: lambda c, a, b: a if c else b, o.IMPLIES: lambda c, a, b: a if c else b,
+    o.LOGISTIC: lambda a: 1 / (1 + math.exp(-a)), o.SIGNED_POWER: lambda a, b: math.copysign(abs(a) ** b, a),
     **{code: getattr(math, o.NAMES[code]) for code in range(o.TANH, o.SUM)},
 }
 # fmt: on
@@ -271,3 +272,7 @@ def test_a_hessian_too_dense_to_store_is_refused_only_when_asked_for(monkeypatch
     assert problem.explain_undefined(np.ones(100)) == ""
     with pytest.raises(SolverInputError, match="limited-memory"):
         _ = problem.hessian_pattern
+
+
+def test_a_signed_power_of_a_negative_number():
+    check(np.array([-0.7, 2.3]), (o.SIGNED_POWER, "v0", "v1"), [(o.SIGNED_POWER, "v0", 1.85)])

@@ -60,12 +60,17 @@ def test_integer_variables_are_named_unless_relaxed():
     [
         ({"limits": [("4", 0.0), ("5", 1, 2)]}, r"complementarity constraints \(energy\)"),
         ({"extra": [("S", 0, 2, "sosno"), ("", 0, 1), ("", 2, 1)]}, "SOS, on flow, heat"),
-        ({"extra": [("F", 0, 1, -1, "steam_enthalpy")]}, r"external functions \(steam_enthalpy\)"),
+        (
+            {"extra": [("F", 0, 1, -1, "steam_enthalpy")], "definitions": [("f", 0)]},
+            "'steam_enthalpy' is not",
+        ),
         ({"extra": [("L", 0), ("n", 1.0)]}, "logical constraints"),
         ({"extra": [("C", 0), ("o", 64), ("", 2)]}, "piecewise-linear"),
     ],
 )
 def test_what_cannot_be_solved_is_refused_by_name(details, message, byte_order):
-    data = write_nl(3, "v0", ["v1", "v2"], byte_order=byte_order, **details)
+    data = write_nl(
+        3, "v3" if "definitions" in details else "v0", ["v1", "v2"], byte_order=byte_order, **details
+    )
     with pytest.raises(SolverInputError, match=message):
         NlProblem(parse_nl(data, "plant.nl"), **NAMES)

@@ -67,7 +67,7 @@ def test_every_segment_is_read_in_text_and_binary(byte_order):
         lambda data: b"\xef\xbb\xbf" + data,
         lambda data: data.decode().encode("utf-16"),
         lambda data: data[:-1] + b" # the end",
-        lambda data: data.replace(b"n3.0", b"s3").replace(b" 2.5", b" +25E-1").replace(b" 0.5", b" .5"),
+        lambda data: data.replace(b"n3.0", b"s3").replace(b" 2.5", b" +25D-1").replace(b" 0.5", b" .5"),
     ],
     ids=["CRLF", "comments", "blanks", "byte-order mark", "UTF-16", "last comment", "spellings of numbers"],
 )

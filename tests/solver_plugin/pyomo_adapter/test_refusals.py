@@ -26,11 +26,6 @@ def external_library(m):
     m.link = pe.Constraint(expr=m.valve_open(m.x[0]) <= 5)
 
 
-def python_function(m):
-    m.valve_open = pe.ExternalFunction(lambda x: x)
-    m.link = pe.Constraint(expr=m.valve_open(m.x[0]) <= 5)
-
-
 def second_objective(m):
     m.valve_open = pe.Objective(expr=m.x[0])
 
@@ -106,7 +101,7 @@ def fault_in_a_dynamic_model(m):
 @pytest.mark.parametrize(
     "spoil",
     [
-        *(binary, complementarity, written_complementarity, external_library, python_function),
+        *(binary, complementarity, written_complementarity, external_library),
         *(second_objective, ordered_set, parameter_without_value, parameter_that_is_nan, limit_that_is_nan),
         *(fixed_without_value, undefined_constant, start_that_is_nan, division_by_a_fixed_zero),
         *(parameter_that_is_text, empty_expression, suffix_without_value, logical_constraint),

@@ -1,0 +1,1 @@
+"""External functions: from a library by the ASL's funcadd protocol, or in Python."""
