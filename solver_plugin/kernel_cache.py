@@ -4,17 +4,17 @@ Numba's own cache misses a changed callee in another file, crashes on a damaged 
 that two processes can spoil. Before its first load it also sets up the whole compiler, which takes
 longer than solving a small model. Here a file's name holds everything that its code depends on, so a
 file never changes, and it appears whole or not at all.
+
+This rests on Numba's internals. `compilation` uses it only if it can be imported and `fits_numba` holds.
 """
 
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import pickle
-import re
-import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,13 +26,14 @@ from llvmlite import binding
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
-from solver_plugin.version import __version__
+from solver_plugin.kernel_folders import fingerprint, folders, tell
 
 NOTICE = "ipfilter: compiling its kernels for this machine. This happens once, and takes up to a minute."
 _FORMAT_VERSION = 2
 _CHECKSUM_BYTES = 32
-_PACKAGE = Path(__file__).resolve().parent
-_OWN_IMPORT = re.compile(rb"\nfrom solver_plugin([\w.]*) import (\([^)]*|.*)")
+_REBUILT_FROM = (
+    "target_context libdata fndesc env signature objectmode lifted typeann reload_init referenced_envs"
+)
 
 
 class _Stored(NamedTuple):
@@ -52,6 +53,35 @@ def compiled_count() -> int:
     return _Tally.compiled
 
 
+def _misfit_mark() -> str:
+    return f"numba-{numba.__version__}-llvmlite-{llvmlite.__version__}.misfit"
+
+
+def fits_numba() -> bool:
+    """Whether the internals have the shape that we know, and have not failed in an earlier run."""
+
+    def parameters(function: Any) -> list[str]:
+        return list(inspect.signature(function).parameters)
+
+    return (
+        parameters(compiler.CompileResult._rebuild) == _REBUILT_FROM.split()
+        and len(parameters(compiler.CompileResult._reduce)) == len(parameters(rtsys.initialize)) == 1
+        and len(parameters(caching.NullCache.load_overload)) == 3
+        and len(parameters(caching.NullCache.save_overload)) == 3
+        and isinstance(numba.njit(_misfit_mark)._cache, caching.NullCache)
+        and not any(os.path.exists(folder / _misfit_mark()) for folder in folders())
+    )
+
+
+@contextlib.contextmanager
+def _noting_misfit() -> Iterator[None]:
+    """If the internals fail us, this run compiles, and later ones use Numba's own cache."""
+    try:
+        yield
+    except (AttributeError, TypeError, ValueError, KeyError):
+        any(_store(folder / _misfit_mark(), b"") for folder in folders())
+
+
 class KernelCache(caching.NullCache):
     """What a Numba dispatcher asks for compiled code before it compiles, and tells afterwards."""
 
@@ -59,30 +89,35 @@ class KernelCache(caching.NullCache):
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context.codegen())
-        for folder in _folders():
-            if (result := _load(folder / name, context)) is not None:
-                return result
+        with _noting_misfit():
+            name = self._file_name(signature, context.codegen())
+            for folder in folders():
+                if (result := _load(folder / name, context)) is not None:
+                    return result
         if not _Tally.announced:
             _Tally.announced = True
-            _tell(NOTICE)
+            tell(NOTICE)
         context.refresh()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         _Tally.compiled += 1
+        with _noting_misfit():
+            self._save(signature, result)
+
+    def _save(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         name, payload = self._file_name(signature, result.codegen), serialize.dumps(_reduce(result))
-        if not any(_store(folder / name, payload) for folder in _folders()) and not _Tally.warned:
+        if not any(_store(folder / name, payload) for folder in folders()) and not _Tally.warned:
             _Tally.warned = True
-            _tell(
+            tell(
                 "ipfilter: no cache folder can be written, so each run will compile again. "
                 "Set IPFILTER_CACHE_DIR to a folder that can."
             )
 
     def stored_signatures(self, context: Any) -> Iterator[Any]:
-        for folder in _folders():
+        for folder in folders():
             pattern = self._prefix(context.codegen()) + "*.kernel"
             for path in (folder / pattern).parent.glob(Path(pattern).name):
                 if (stored := _read(path)) is not None:
@@ -95,7 +130,7 @@ class KernelCache(caching.NullCache):
         identity = _digest(
             self._function.__module__, self._function.__qualname__, code.co_firstlineno, captured
         )
-        folder = f"{source.stem}-{_digest(_fingerprint(source), _platform(codegen))}"
+        folder = f"{source.stem}-{_digest(fingerprint(source), _platform(codegen))}"
         return f"{folder}/{code.co_name.strip('<>')}-{identity}-"
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
@@ -112,50 +147,6 @@ def _platform(codegen: Any) -> tuple[Any, ...]:
     settings = config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.DEBUGINFO_DEFAULT
     versions = _FORMAT_VERSION, sys.version, numba.__version__, llvmlite.__version__, np.__version__
     return versions, codegen.magic_tuple(), settings
-
-
-@functools.cache
-def _fingerprint(source: Path) -> str:
-    """A hash of the file and of the files of this package that it imports."""
-    try:
-        text = source.read_bytes()
-    except OSError:  # installed without its sources
-        return __version__
-    digest = hashlib.sha256(text)
-    for module, names in _OWN_IMPORT.findall(text):
-        stem = _PACKAGE.joinpath(*module.decode().split("."))
-        modules = re.findall(r"\w+", names.decode()) if stem.is_dir() else None
-        for imported in [stem.with_suffix(".py")] if modules is None else [stem / f"{m}.py" for m in modules]:
-            if imported.stem != "kernel_cache" and imported.is_file():
-                digest.update(_fingerprint(imported).encode())
-    return digest.hexdigest()
-
-
-def _folders() -> Iterator[Path]:
-    """Where kernels are looked for. They are stored in the first of these that can be written."""
-    if chosen := os.environ.get("IPFILTER_CACHE_DIR"):
-        yield Path(chosen)
-        return
-    with contextlib.suppress(RuntimeError):  # no home
-        base = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-        yield Path(base or Path.home() / ".cache") / "ipfilter"
-    yield _PACKAGE / "__pycache__" / "kernels"
-    if (private := _private_temporary_folder()) is not None:
-        yield private
-
-
-def _private_temporary_folder() -> Path | None:
-    """Cached code is run, so a folder that another user could have filled will not do."""
-    try:
-        if not hasattr(os, "getuid"):  # on Windows each user has a temporary folder
-            return Path(tempfile.gettempdir()) / "ipfilter"
-        folder = Path(tempfile.gettempdir()) / f"ipfilter-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except OSError:
-        return None
-    is_private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o022
-    return folder if is_private else None
 
 
 def _reduce(result: Any) -> _Stored:
@@ -205,9 +196,3 @@ def _store(path: Path, payload: bytes) -> bool:
             temporary.unlink()
         return False
     return True
-
-
-def _tell(message: str) -> None:
-    if sys.stderr is not None:
-        with contextlib.suppress(OSError, ValueError):  # closed
-            print(message, file=sys.stderr, flush=True)

@@ -38,7 +38,7 @@ class Installation:
     def __init__(self, folder):
         self.folder, self.package = folder, folder / "solver_plugin"
         self.package.mkdir()
-        for name in ("compilation.py", "kernel_cache.py", "version.py"):
+        for name in ("compilation.py", "kernel_cache.py", "kernel_folders.py", "version.py"):
             shutil.copy(Path(solver_plugin.__file__).parent / name, self.package)
         for name, text in (("__init__", ""), ("callee", CALLEE.format(3.0)), ("caller", CALLER)):
             (self.package / f"{name}.py").write_text(text)
@@ -105,3 +105,23 @@ def test_with_home_and_package_unwritable_the_cache_is_in_a_private_temporary_fo
     output, errors = installation.run()
     assert output == COMPILED
     assert "Set IPFILTER_CACHE_DIR" in errors
+
+
+# Each stands for a later Numba: one whose change shows at start-up, and one whose change shows in use.
+MISFITS = {
+    "at start-up": ("from numba.core.runtime import rtsys", "rtsys = None"),
+    "in use": ("fields = result._reduce()", "fields = result._renamed()"),
+}
+
+
+@pytest.mark.parametrize("misfit", MISFITS)
+def test_with_other_internals_numbas_own_cache_serves(installation, misfit):
+    module = installation.package / "kernel_cache.py"
+    old, new = MISFITS[misfit]
+    assert old in module.read_text()
+    module.write_text(module.read_text().replace(old, new))
+    for _ in range(1 + (misfit == "in use")):
+        assert installation.run()[0].startswith("7.0")
+    assert not installation.kernels() and len(list((installation.folder / "home").rglob("*.nbc"))) == 2
+    (installation.package / "callee.py").write_text(CALLEE.format(10.25))
+    assert installation.run()[0].startswith("21.5")
