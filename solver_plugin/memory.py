@@ -7,6 +7,10 @@ from pathlib import Path
 
 from solver_plugin.errors import SolverInputError
 
+OUT_OF_MEMORY = (
+    "Out of memory. The values are not a solution. Use a smaller model or a machine with more; "
+    "if the second derivatives are dense, set hessian_approximation=limited-memory."
+)
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ALWAYS_FITS = 2**26  # bytes; less than the interpreter has taken already
 

@@ -9,8 +9,8 @@ from solver_plugin.autodiff.gradients import SparseGradients
 from solver_plugin.autodiff.graph import Positions
 from solver_plugin.autodiff.operators import times
 from solver_plugin.autodiff.sparse import (
-    MOST_ENTRIES,
     add_multiple,
+    check_entries,
     collect_keys,
     distinct,
     expand_ranges,
@@ -18,7 +18,6 @@ from solver_plugin.autodiff.sparse import (
     keys_of,
     positions,
     split_keys,
-    too_dense,
 )
 from solver_plugin.compilation import lean_kernel
 
@@ -48,8 +47,8 @@ class OuterProducts:
         left, right = np.concatenate((first, second[unequal])), np.concatenate((second, first[unequal]))
         left_starts = gradients.seen_starts[left].astype(np.int64)
         lengths = gradients.seen_stops[left] - left_starts
-        if lengths.sum() > MOST_ENTRIES or int(lengths[left == right].max(initial=0)) ** 2 > 2 * MOST_ENTRIES:
-            raise too_dense("second")
+        areas = lengths * (gradients.seen_stops[right] - gradients.seen_starts[right])
+        check_entries(max(int(lengths.sum()), int(areas.max(initial=0)) // 2), "second")
         factors = expand_ranges(left_starts, lengths)
         rows = gradients.columns[factors].astype(np.int64)
         order = split_keys(np.sort(keys_of(rows, np.arange(rows.size))))[1]

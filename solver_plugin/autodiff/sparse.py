@@ -8,9 +8,10 @@ from solver_plugin.arrays import Indices, Pattern, Vector
 from solver_plugin.autodiff.graph import Positions
 from solver_plugin.autodiff.operators import times
 from solver_plugin.compilation import lean_kernel, subroutine
-from solver_plugin.errors import SolverInputError
+from solver_plugin.memory import TooLargeError, check_fits
 
 MOST_ENTRIES = 2**27  # in one sparse structure: a dense Hessian of order 16,000, and about 5 GB to build
+_BYTES_FOR_ENTRY = 110  # through a whole solve; a dense Hessian of order 5,000 takes 140
 _SHIFT = 32  # a key is an entry's row, shifted, plus its column
 _SHORTEST_VECTOR = 8
 
@@ -46,12 +47,17 @@ def expand_ranges(starts: Indices, lengths: Indices) -> Indices:
     return np.arange(ends[-1] if ends.size else 0) + (starts + lengths - ends).repeat(lengths)
 
 
-def too_dense(what: str) -> SolverInputError:
+def check_entries(count: int, what: str) -> None:
+    """Refuse derivatives with this many entries, if they pass our limit or the memory."""
     mend = "Give long sums variables of their own, with equations that define them"
     if what == "second":
         mend += ", or set hessian_approximation=limited-memory"
-    return SolverInputError(
-        f"The model's {what} derivatives have more than {MOST_ENTRIES:,} entries. {mend}."
+    if count > MOST_ENTRIES:
+        raise TooLargeError(
+            f"The model's {what} derivatives have more than {MOST_ENTRIES:,} entries. {mend}."
+        )
+    check_fits(
+        _BYTES_FOR_ENTRY * count, f"The model's {what} derivatives, with {count:,} entries or more,", mend
     )
 
 
@@ -59,9 +65,9 @@ def collect_keys(fill: Callable[[Indices], int], guess: int, what: str) -> Indic
     """Sorted keys from a kernel that returns their number, or -1 if they do not fit the array it is given."""
     room = min(guess, MOST_ENTRIES)
     while (count := fill(keys := np.empty(room, dtype=np.int64))) < 0:
-        if room == MOST_ENTRIES:
-            raise too_dense(what)
+        check_entries(room + 1, what)
         room = min(8 * room + 8, MOST_ENTRIES)
+    check_entries(count, what)
     return np.sort(keys[:count])
 
 

@@ -14,6 +14,7 @@ from solver_plugin.front_end.halting import Halt, HaltingProblem
 from solver_plugin.front_end.log import open_log
 from solver_plugin.front_end.scaled import ScaledProblem
 from solver_plugin.front_end.suffixes import SuffixSource, starting_multipliers, user_scaling
+from solver_plugin.memory import OUT_OF_MEMORY
 from solver_plugin.options.declarations import Options
 from solver_plugin.options.settings import Settings
 from solver_plugin.problem import Problem
@@ -72,19 +73,26 @@ def _attempt(problem: Problem, options: Options, callback: Callback | None, **ke
     settled = settle_constant_rows(problem, min(options.acceptable_tol, options.constr_viol_tol))
     if isinstance(settled, Result):
         return settled
-    if not options.halt_on_ampl_error:
-        return solve(settled, options, callback=callback, **keywords)
-    halting, history, last = HaltingProblem(settled), [], problem.start.copy()
+    halting = HaltingProblem(settled) if options.halt_on_ampl_error else None
+    history: list[Iteration] = []
+    last = np.minimum(np.maximum(problem.start, problem.variable_lower), problem.variable_upper)
 
     def watch(line: Iteration, x: Vector) -> bool | None:
-        halting.iterating, last[:] = True, x
+        cast(HaltingProblem, halting).iterating, last[:] = True, x
         history.append(line)
         return callback(line, x) if callback else None
 
     try:
-        return solve(cast(Problem, halting), options, callback=watch, **keywords)
+        if halting:
+            return solve(cast(Problem, halting), options, callback=watch, **keywords)
+        return solve(settled, options, callback=callback, **keywords)
     except Halt as halt:
-        values = problem.constraints(last)
-        zeros = Multipliers(np.zeros(values.size), np.zeros(last.size), np.zeros(last.size))
-        result = Result(Status.FAILED, str(halt), problem.objective(last), last, zeros, values)
-        return dataclasses.replace(result, iterations=max(len(history) - 1, 0), history=history)
+        status, message = Status.FAILED, str(halt)
+    except KeyboardInterrupt:  # before the solver listens for it
+        status, message = Status.INTERRUPTED, "Interrupted. The values are not a solution."
+    except MemoryError:
+        status, message = Status.FAILED, OUT_OF_MEMORY
+    values = problem.constraints(last)
+    zeros = Multipliers(np.zeros(values.size), np.zeros(last.size), np.zeros(last.size))
+    result = Result(status, message, problem.objective(last), last, zeros, values)
+    return dataclasses.replace(result, iterations=max(len(history) - 1, 0), history=history)

@@ -6,11 +6,14 @@ import numpy as np
 
 from solver_plugin.arrays import Indices
 from solver_plugin.errors import SolverInputError
+from solver_plugin.memory import check_fits
 
 _FEWEST_FIELDS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # on lines 2 to 10; old writers leave the later fields out
 _MOST_FIELDS = 6
 _LONGEST_LINE = 65536
 _BIG_ENDIAN = 2  # the "arith" field of line 6
+# A solve of free variables alone takes 630 bytes for each, and empty rows take 150.
+_BYTES_FOR_VARIABLE, _BYTES_FOR_FUNCTION = 500, 120
 
 
 class Header(NamedTuple):
@@ -46,6 +49,18 @@ def check_signature(data: bytes, source: str) -> None:
 def quoted(text: bytes) -> str:
     """A short, printable excerpt for a message."""
     return repr(text[:40].strip())[1:]
+
+
+def check_declared_size(start: bytes, source: str) -> None:
+    """From the first bytes alone: a small archive can unpack to a model that no machine could solve."""
+    lines, _ = _split_lines(start, source)
+    variables, rows, objectives = _parse_counts(lines[1], 2, source)[:3]
+    others = rows + objectives + sum(_parse_counts(lines[9], 10, source))
+    check_fits(
+        _BYTES_FOR_VARIABLE * variables + _BYTES_FOR_FUNCTION * others,
+        f"{source} declares {variables:,} variables and {rows:,} constraints, which",
+        "If the model is not that large, write it again",
+    )
 
 
 def parse_header(data: bytes, source: str) -> Header:

@@ -4,15 +4,16 @@ import codecs
 import gzip
 import os
 import zlib
-from io import BufferedIOBase
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
 
 import numpy as np
 
 from solver_plugin.errors import SolverInputError
+from solver_plugin.memory import check_fits
 from solver_plugin.nl import scanner
 from solver_plugin.nl.body import LOGICAL_REFUSAL, scan_body
-from solver_plugin.nl.header import check_signature, parse_header
+from solver_plugin.nl.header import check_declared_size, check_signature, parse_header
 from solver_plugin.nl.model import NlModel
 from solver_plugin.nl.segments import Segments
 
@@ -95,15 +96,19 @@ def _without_mark(data: bytes) -> bytes:
 
 
 def _read_within_limit(file: BufferedIOBase, source: str) -> bytes:
-    chunks = [file.read(_CHUNK)]
-    check_signature(_without_mark(chunks[0]), source)
-    size = len(chunks[0])
+    start = file.read(_CHUNK)
+    check_signature(_without_mark(start), source)
+    if len(start) < _CHUNK:
+        return start
+    check_declared_size(_without_mark(start), source)
+    whole = BytesIO()  # it hands over its contents without a copy
+    whole.write(start)
     while chunk := file.read(_CHUNK):
-        size += len(chunk)
-        if size > LARGEST_FILE:
+        if whole.tell() + len(chunk) > LARGEST_FILE:
             raise _too_large(source)
-        chunks.append(chunk)
-    return b"".join(chunks)
+        whole.write(chunk)
+        check_fits(2 * whole.tell(), f"Reading {source}")
+    return whole.getvalue()
 
 
 def _too_large(source: str) -> SolverInputError:

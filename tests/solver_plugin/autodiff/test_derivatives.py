@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.nl_writer import random_functions, write_nl
-from solver_plugin.autodiff import outer_products, sparse
+from solver_plugin.autodiff import sparse
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.errors import SolverInputError
 from solver_plugin.nl import opcodes as o
@@ -266,7 +266,6 @@ def test_results_are_new_arrays_and_a_changed_x_is_noticed():
 
 def test_a_hessian_too_dense_to_store_is_refused_only_when_asked_for(monkeypatch):
     monkeypatch.setattr(sparse, "MOST_ENTRIES", 1000)
-    monkeypatch.setattr(outer_products, "MOST_ENTRIES", 1000)
     problem = problem_of(100, (o.SQUARE, (o.SUM, *(f"v{index}" for index in range(100)))))
     assert problem.gradient(np.ones(100)).tolist() == [200.0] * 100
     assert problem.explain_undefined(np.ones(100)) == ""
