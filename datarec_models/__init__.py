@@ -13,6 +13,7 @@ from datarec_models.flowsheet.parts import (
     Meter,
     Quantity,
     Reaction,
+    Strapping,
     Stream,
     Unit,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "Quantity",
     "Reaction",
     "Reconciliation",
+    "Strapping",
     "Stream",
     "Unit",
     "build_model",

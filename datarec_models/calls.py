@@ -4,21 +4,17 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from datarec_models.analysis.outcome import Settings
 from datarec_models.analysis.run import analyse
-from datarec_models.flowsheet.parts import Flowsheet
-from datarec_models.flowsheet.tables import read_correlations, read_flowsheet
+from datarec_models.flowsheet.tables import read_correlations
 from datarec_models.model.least_squares import build_least_squares
 from datarec_models.plants.flowsheet_plant import FlowsheetPlant
 from datarec_models.plants.own_model import OwnModelPlant
 from datarec_models.plants.periods import durations, period_order, refuse_repeated_times
-from datarec_models.plants.plausibility import check_units
-from datarec_models.readings.exports import read_history
-from datarec_models.readings.history import History, SetAside
-from datarec_models.readings.values import read_values
+from datarec_models.readings.history import History
+from datarec_models.readings.inputs import read_inputs, read_model_readings
 from datarec_models.result import Reconciliation
 from plant_io import InputError, TableFormat
 from plant_io.reading.sources import read_table
@@ -46,8 +42,7 @@ def reconcile(
     settings = _settings(significance, drop_suspects, robust)
     if window is not None and window < 1:
         raise InputError(f"The window is {window} periods. Give 1 or more.")
-    plant = _plant(flowsheet, table_format)
-    history = read_history(readings, plant.meters, table_format)
+    plant, history = _plant(flowsheet, readings, table_format)
     inputs = [readings, *(flowsheet.values() if isinstance(flowsheet, Mapping) else [flowsheet])]
     return Reconciliation(analyse(plant, history, settings, window, executor, progress), inputs)
 
@@ -79,12 +74,7 @@ def reconcile_model(
         expected = ("tag", "other_tag", "correlation")
         pairs = read_table(correlations, expect=expected, name="correlations", table_format=table_format)
     plant = OwnModelPlant(model, table, read_correlations(pairs))
-    if readings is None:
-        values, reasons = read_values(table, table.require("reading", "measured"))
-        aside = [SetAside("1", plant.meters[row].tag, reason) for row, reason in reasons.items()]
-        history = History(["1"], None, values[np.newaxis], aside)
-    else:
-        history = read_history(readings, plant.meters, table_format)
+    plant.meters, history = read_model_readings(table, plant.meters, readings, table_format)
     return Reconciliation(
         analyse(plant, history, settings, None, executor, progress), [meters, readings, correlations]
     )
@@ -97,9 +87,7 @@ def build_model(
 
     Its variables and constraints are indexed by (period, name), with the periods in the order of time.
     """
-    plant = _plant(flowsheet, table_format)
-    history = read_history(readings, plant.meters, table_format)
-    check_units(plant.layout, history)
+    plant, history = _plant(flowsheet, readings, table_format)
     order = period_order(history)
     lengths, follows = durations(history, order, plant.layout.flowsheet.time_unit)
     if plant.layout.tanks:
@@ -110,10 +98,9 @@ def build_model(
     return build_least_squares(plant.layout, history.values[order], lengths)
 
 
-def _plant(flowsheet: Any, table_format: TableFormat | None) -> FlowsheetPlant:
-    if not isinstance(flowsheet, Flowsheet):
-        flowsheet = read_flowsheet(flowsheet, table_format=table_format)
-    return FlowsheetPlant(flowsheet)
+def _plant(flowsheet: Any, readings: Any, table_format: TableFormat | None) -> tuple[FlowsheetPlant, History]:
+    converted, history = read_inputs(flowsheet, readings, table_format)
+    return FlowsheetPlant(converted), history
 
 
 def _settings(significance: float, drop_suspects: bool, robust: bool) -> Settings:

@@ -24,6 +24,7 @@ from datarec_models.flowsheet.parts import (
 from plant_io import InputError
 from plant_io.errors import suggestion
 
+_SIGMA_RANGE = 1e50  # beyond it, products of weights overflow
 _LEAST_EIGENVALUE = 1e-8  # below it, the inverse of a correlation matrix has lost half its digits
 
 
@@ -73,6 +74,15 @@ def check_meter(meter: Meter) -> None:
             meter,
             f"the sigma of {meter.tag!r} is {shown}, but a standard deviation must be positive. Write one "
             "such as 1.5 or 2%; for an exactly known quantity, give its value in place of a tag.",
+        )
+    if not all(1 / _SIGMA_RANGE < part < _SIGMA_RANGE for part in parts if part):
+        shown = " + ".join(
+            [f"{meter.percent:g}%"] * bool(meter.percent) + [f"{meter.sigma:g}"] * bool(meter.sigma)
+        )
+        raise fault(
+            meter,
+            f"the sigma of {meter.tag!r} is {shown}, which no meter has. For an exactly known quantity, give "
+            "its value in place of a tag; to leave a meter out, remove its tag.",
         )
 
 

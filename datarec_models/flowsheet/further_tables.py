@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from datetime import date, time
 from typing import Any
 
-from datarec_models.flowsheet.columns import is_blank, optional_number
+from datarec_models.flowsheet.columns import is_blank, optional_number, stated_figure
 from datarec_models.flowsheet.parts import Component, Correction, Kpi, Reaction
 from plant_io.reading.table import Row, Table
 
@@ -83,11 +83,15 @@ def _reactions(rows: list[Row], unit_named: Callable[[str], str | None]) -> list
         coefficients: dict[str, float] = defaultdict(float)
         for row in terms:
             coefficients[row.text("component")] += row.required_number("coefficient")
-        heats = {optional_number(row, "heat") for row in terms} - {None}
+        heats = {stated_figure(row, "heat") for row in terms if not is_blank(row.text("heat"))}
         if len(heats) > 1:
             raise terms[-1].error(f"reaction {name!r} has several heats. Give its heat on one row.")
-        heat = next(iter(heats), None)
-        reactions.append(Reaction(name, dict(coefficients), unit=unit, heat=heat, origin=terms[0].where()))
+        heat, heat_unit = next(iter(heats), (None, ""))
+        reactions.append(
+            Reaction(
+                name, dict(coefficients), unit=unit, heat=heat, heat_unit=heat_unit, origin=terms[0].where()
+            )
+        )
     return reactions
 
 

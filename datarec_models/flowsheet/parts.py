@@ -8,6 +8,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from datetime import date
 from typing import Literal, get_args
 
+from plant_io import TableFormat
+from plant_io.reading.remarks import Remark
+
 FRACTION = "fraction_"  # followed by a component's name, the name of a quantity
 
 Water = Literal["water", "steam", "saturated_water", "saturated_steam", "wet_steam"]
@@ -26,12 +29,19 @@ ACTIONS = ("out", "add", "multiply")
 
 @dataclass(frozen=True)
 class Meter:
-    """An instrument. Its standard deviation is `sigma` plus `percent` of the reading."""
+    """An instrument. Its standard deviation is `sigma` plus `percent` of the reading.
+
+    `unit` is that of its readings where the export states none, and of its sigma unless that has its own.
+    `totalizer` says whether it counts an amount up; by default its readings show that.
+    """
 
     tag: str
     sigma: float = 0.0
     _: KW_ONLY
     percent: float = 0.0
+    unit: str = ""
+    sigma_unit: str = ""
+    totalizer: bool | None = None
     origin: str = field(default="", compare=False, repr=False)
 
 
@@ -40,12 +50,14 @@ class Quantity:
     """A flow, temperature or the like: measured by any number of meters, or known exactly as `value`.
 
     A limit of None is the usual one: zero below for flows, stocks and fractions, and otherwise none.
+    `unit` is that of the value and the limits.
     """
 
     meters: tuple[Meter, ...]
     value: float | None
     lower: float | None
     upper: float | None
+    unit: str
 
     def __init__(
         self,
@@ -53,18 +65,31 @@ class Quantity:
         value: float | None = None,
         lower: float | None = None,
         upper: float | None = None,
+        unit: str = "",
     ) -> None:
-        self.__dict__.update(meters=meters, value=value, lower=lower, upper=upper)
+        self.__dict__.update(meters=meters, value=value, lower=lower, upper=upper, unit=unit)
 
 
 @dataclass(frozen=True)
 class Fluid:
     """Specific enthalpy as a polynomial in temperature: enthalpy[0] + enthalpy[1] T + ...
 
-    A constant heat capacity c is `Fluid((0, c))`.
+    A constant heat capacity c is `Fluid((0, c))`. `unit` is that of the heat capacity.
     """
 
     enthalpy: tuple[float, ...]
+    unit: str = field(default="", kw_only=True)
+
+
+@dataclass(frozen=True)
+class Strapping:
+    """What a tank holds at each of some rising levels. `height`, in metres, is the level that is 100%."""
+
+    levels: tuple[float, ...]
+    amounts: tuple[float, ...]
+    level_unit: str = "m"
+    amount_unit: str = "m3"
+    height: float | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +98,7 @@ class Stream:
 
     `split` is the stream's share of all that leaves its source. `fluid` is a `Fluid`, or a state of
     water whose enthalpy follows IAPWS-IF97, in degrees Celsius, bar absolute and kJ/kg.
+    `density` is not reconciled: it turns a flow of volume into one of mass.
     """
 
     name: str
@@ -86,6 +112,7 @@ class Stream:
     split: Quantity | None = None
     fractions: Mapping[str, Quantity] = field(default_factory=dict)
     fluid: Fluid | Water | None = None
+    density: Quantity | None = None
     origin: str = field(default="", compare=False, repr=False)
 
     def quantities(self) -> Iterator[tuple[str, Quantity]]:
@@ -117,6 +144,9 @@ class Unit:
     opening_stock: float | None = None
     power: Quantity | None = None
     efficiency: Quantity | None = None
+    opening_stock_unit: str = ""
+    density: Quantity | None = None
+    strapping: Strapping | None = None
     origin: str = field(default="", compare=False, repr=False)
 
     def quantities(self) -> Iterator[tuple[str, Quantity]]:
@@ -148,6 +178,7 @@ class Equation:
     name: str
     coefficients: Mapping[str, float]
     total: float = 0.0
+    unit: str = field(default="", kw_only=True)  # of the total
     origin: str = field(default="", compare=False, repr=False, kw_only=True)
 
 
@@ -163,6 +194,7 @@ class Reaction:
     _: KW_ONLY
     unit: str | None = None
     heat: float | None = None
+    heat_unit: str = ""
     origin: str = field(default="", compare=False, repr=False)
 
 
@@ -208,6 +240,7 @@ class Flowsheet:
     `fractions_sum_to` is 1 or 100 when the components make up the whole of every stream.
     `offset_share` is the part of each meter's variance that is a fixed offset, and `offset_shares` gives it
     by tag. Where neither does, it is estimated from the readings.
+    `measures` has units by quantity, such as {"flow": "t/h"}: of the results, and of figures without one.
     """
 
     streams: Sequence[Stream]
@@ -223,7 +256,10 @@ class Flowsheet:
     corrections: Sequence[Correction] = ()
     offset_share: float | None = None
     offset_shares: Mapping[str, float] = field(default_factory=dict)
+    measures: Mapping[str, str] = field(default_factory=dict)
+    readings_format: TableFormat = TableFormat()
     name: str = field(default="", compare=False)
+    how_read: Sequence[Remark] = field(default=(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         further = ("reactions", "components", "kpis", "corrections")

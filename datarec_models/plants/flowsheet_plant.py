@@ -11,7 +11,7 @@ from datarec_models.model.guesses import guess_unmeasured
 from datarec_models.plants.model_limits import refuse_critical_streams
 from datarec_models.plants.periods import linked_windows
 from datarec_models.plants.plant import PlacedMeter, PlantModel, Shape, Window
-from datarec_models.plants.plausibility import check_units, remarks_on
+from datarec_models.plants.plausibility import remarks_on
 from datarec_models.readings.history import History
 from plant_io import InputError
 from solver_plugin.arrays import Vector
@@ -41,7 +41,6 @@ class FlowsheetPlant:
         self.balances += [(equation.name, "equation") for equation in flowsheet.equations]
 
     def windows(self, history: History, longest: int | None) -> list[Window]:
-        check_units(self.layout, history)
         refuse_critical_streams(self.layout, history)
         if not self.layout.tanks:
             return [Window([period]) for period in range(len(history.labels))]

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from datarec_models.flowsheet.parts import SECONDS
 from datarec_models.plants.plant import Shape, Window
-from datarec_models.readings.history import History, clock_order
+from datarec_models.readings.history import History
 from plant_io import InputError
 
 _LONGEST_STEP = 1.5  # times the usual one: beyond it rows are missing, and so are the flows in between
@@ -15,36 +15,26 @@ _BETWEEN_CLOCK_CHANGES = timedelta(days=180)  # clocks go back once a year
 
 def period_order(history: History) -> list[int]:
     """The periods from first to last. A repeated hour keeps its order in the file."""
-    order = list(range(len(history.labels)))
-    times = history.times
-    if times is None:
-        return order
-    if times[0] > times[-1]:
-        order.reverse()
-    seen: dict[object, int] = {}
-    keys = {}
-    for period in order:
-        time = times[period]
-        seen[time] = seen.get(time, 0) + 1
-        keys[period] = clock_order(time, seen[time])
-    return sorted(order, key=keys.__getitem__)
+    return history.order()
 
 
 def durations(history: History, order: list[int], time_unit: str) -> tuple[list[float], list[bool]]:
     """How long each period is, and whether it follows on the one before. A period ends at its time."""
     follows = [False] + [True] * (len(order) - 1)
     if history.times is None:
-        return [1.0] * len(order), follows
+        return [history.period_length or 1.0] * len(order), follows
     times = [history.times[period] for period in order]
     steps = [(end - start).total_seconds() / SECONDS[time_unit] for start, end in itertools.pairwise(times)]
     usual = statistics.median_low([step for step in steps if step > 0] or [1.0])
     follows[1:] = [step <= _LONGEST_STEP * usual for step in steps]
+    if history.period_length is not None:
+        return [history.period_length] * len(order), follows
     return [usual] + [step if 0 < step <= _LONGEST_STEP * usual else usual for step in steps], follows
 
 
 def refuse_repeated_times(history: History, order: list[int]) -> None:
     """Shifts under one date, or exports that overlap, would each be taken for a whole period."""
-    if (times := history.times) is None:
+    if (times := history.times) is None or history.flows_are_amounts:
         return
     repeats = [later for earlier, later in itertools.pairwise(order) if times[later] <= times[earlier]]
     for first, second in itertools.pairwise(repeats):

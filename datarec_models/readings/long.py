@@ -1,96 +1,87 @@
 """Long exports, with a row for each reading."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from datarec_models.flowsheet.parts import Meter
-from datarec_models.readings.history import NO_TIME, History, SetAside, clock_order
-from datarec_models.readings.tags import match_tags
+from datarec_models.readings.quality import holds_verdicts, scheme_of, voided_rows
+from datarec_models.readings.tags import TagIndex, note_unused
 from datarec_models.readings.times import are_dated, read_times
-from datarec_models.readings.values import CODE_NAMES, VERDICTS, read_values, voided_rows
-from plant_io.reading.names import name_key
+from datarec_models.readings.values import EMPTY, Export, Samples, bring_to_one_unit, read_values
+from plant_io.reading.names import name_key, split_unit
+from plant_io.reading.remarks import Remarks, listed
 from plant_io.reading.table import Table
 
-_UNIT_NAMES = ("unit", "units", "uom", "eng units")
+_UNIT = re.compile(r"(?:ip|ww)?(?:eng\.?|engineering)?units?(?:ofmeasure)?|uom|eu|einheit")
+_DESCRIPTIVE = re.compile(
+    r".*(?:desc(?:ription|riptor)?|comments?|notes?|remarks?)|(?:tag|row)?id|no|ww.*|host.*"
+)
+_OTHER_VALUES = ("intvalue", "stringvalue", "vvalue", "svalue")  # Ignition, Wonderware and PI
 
 
-def read_long(table: Table, meters: Sequence[Meter], tag_column: str, value_column: str) -> History:
+def read_long(
+    table: Table, meters: Sequence[Meter], tag_column: str, value_column: str, remarks: Remarks
+) -> Export:
     names = table.texts(tag_column)
-    place_of = _places(table, meters, names)
-    flags = [table.find(*CODE_NAMES), *map(table.find, VERDICTS)]
-    unit_column = table.find(*_UNIT_NAMES)
-    times, labels, _ = read_times(table, {tag_column, value_column, *filter(None, [unit_column, *flags])})
-    numbers, reasons = read_values(table, value_column, *voided_rows(table, [list(filter(None, flags))]))
-    dated = are_dated(times)
-    if not dated and len(place_of) == len(names) and len(set(labels)) > 1:
-        labels = ["1"] * len(names)  # a list of tags and values is one period
-    rows_at: dict[Any, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    aside = []
+    index = TagIndex(names)
+    place_of = {
+        name: place
+        for place, found in enumerate(index.match(table.source, meters, remarks))
+        for name in found
+    }
+    free = [column for column in table.filled() if column not in (tag_column, value_column)]
+    flags = [column for column in free if scheme_of(column) or holds_verdicts(table, column)]
+    unit_column = next((column for column in free if _UNIT.fullmatch(name_key(column))), "")
+    other_values = [column for column in free if name_key(column) in _OTHER_VALUES]
+    taken = {tag_column, value_column, unit_column, *flags, *other_values}
+    times, labels, time_columns = read_times(table, taken, remarks)
+    (voided,) = voided_rows(table, [flags], remarks)
+    values, reasons, cell_units = read_values(table, value_column, voided)
+    for column in other_values:
+        more, more_reasons, _ = read_values(table, column, voided)
+        for row in [row for row, reason in reasons.items() if reason == EMPTY]:
+            values[row], reasons[row] = more[row], more_reasons.get(row, "")
+    if not are_dated(times) and len(index.names) == len(names) and len(set(labels)) > 1:
+        labels, time_columns = ["1"] * len(names), []  # a list of tags and values is one period
+    rows_of = defaultdict(list)
     for row, name in enumerate(names):
-        if (place := place_of.get(name)) is None:
-            continue
-        if dated and times[row] is None:
-            aside.append(SetAside(labels[row], meters[place].tag, NO_TIME))
+        rows_of[place_of.get(name)].append(row)
+    units = table.texts(unit_column) if unit_column else [""] * len(names)
+    everything = Samples(np.arange(len(names)), values, reasons)
+    export = Export(table.source, times, labels, [], False, next(iter(time_columns), ""), remarks)
+    for place, meter in enumerate(meters):
+        samples = everything.at(np.array(rows_of[place]))
+        own = {
+            at: unit
+            for at, row in enumerate(rows_of[place])
+            if (unit := cell_units.get(row) or units[row].strip("-"))
+        }
+        samples.unit = "" if own else table.units.get(value_column) or split_unit(names[rows_of[place][0]])[1]
+        bring_to_one_unit(samples, meter.tag, own, table, remarks)
+        export.samples.append(samples)
+    for column, meaning in (
+        (tag_column, "the tags"),
+        (value_column, "the readings"),
+        (unit_column, "their units"),
+    ):
+        if column:
+            remarks.add("column", table.where(column=column), meaning)
+    note_unused([name for name in index.names if name not in place_of], remarks)
+    if nameless := sum(not name for name in names):
+        remarks.doubt(
+            f"{nameless:,} rows have no tag, and were not read. Fill in each row's tag.", table.source
+        )
+    _name_unused(table, [column for column in free if column not in {*taken, *time_columns}], remarks)
+    return export
+
+
+def _name_unused(table: Table, columns: list[str], remarks: Remarks) -> None:
+    for column in columns:
+        where, sample = table.where(column=column), listed(dict.fromkeys(table.sample(column, 1000)), 3)
+        if _DESCRIPTIVE.fullmatch(name_key(column)):
+            remarks.add("unused", where, f"it only describes the rows ({sample}).")
         else:
-            rows_at[times[row] if dated else labels[row]][place].append(row)
-
-    periods = [(time, turn) for time, rows in rows_at.items() for turn in range(_turns(rows))]
-    if dated:
-        periods.sort(key=lambda period: clock_order(*period))
-    values = np.full((len(periods), len(meters)), np.nan)
-    history = History([], [time for time, _ in periods] if dated else None, values, aside)
-    for period, (time, turn) in enumerate(periods):
-        rows, turns = rows_at[time], _turns(rows_at[time])
-        history.labels.append(labels[next(iter(rows.values()))[0]])
-        for place, meter in enumerate(meters):
-            own = rows.get(place, [])
-            is_placed = turns == 1 or len(own) == turns
-            if len(own) == turns:
-                own = [own[turn]]
-            if is_placed and len({numbers[row] for row in own}) == 1 and own[0] not in reasons:
-                values[period, place] = numbers[own[0]]
-            else:
-                reason = reasons.get(own[0], "repeated or missing at this time") if own else "no row"
-                aside.append(SetAside(history.labels[-1], meter.tag, reason))
-    if unit_column is not None:
-        tags = {name: meters[place].tag for name, place in place_of.items() if place is not None}
-        history.units = _units(table, unit_column, [tags.get(name) for name in names])
-    if 2 * sum(map(len, rows_at.values())) < len(rows_at) * len(meters):
-        history.notes.append("Most times have readings of only a few tags. Export averages at common times.")
-    history.note_unused([name for name, place in place_of.items() if place is None])
-    return history
-
-
-def _places(table: Table, meters: Sequence[Meter], names: list[str]) -> dict[str, int | None]:
-    """For each spelling of a tag in the export, its meter."""
-    present = dict.fromkeys(filter(None, names))
-    by_key = {name_key(name): name for name in present}
-    matched = match_tags(
-        table.source, meters, list(present), lambda tag: tag if tag in present else by_key.get(name_key(tag))
-    )
-    exact = {name: place for place, name in enumerate(matched)}
-    alike = {name_key(name): place for name, place in exact.items()}
-    return {name: exact.get(name, alike.get(name_key(name))) for name in present}
-
-
-def _units(table: Table, column: str, tags: list[str | None]) -> dict[str, str]:
-    """By tag. `tags` has each row's."""
-    units: dict[str, str] = {}
-    for row, (tag, unit) in enumerate(zip(tags, table.texts(column), strict=True)):
-        if (
-            tag
-            and unit
-            and (first := units.setdefault(tag, unit)) != unit
-            and name_key(first) != name_key(unit)
-        ):
-            message = f"{tag!r} is in {unit} here, but in {first} above. Convert its readings to one unit."
-            raise table.error(message, row, column)
-    return units
-
-
-def _turns(rows: dict[int, list[int]]) -> int:
-    """How often the clock showed this time: as often as most tags were read at it."""
-    return sorted(map(len, rows.values()))[len(rows) // 2]
+            remarks.doubt(f"it was not read ({sample}). If it marks bad readings, call it 'quality'.", where)

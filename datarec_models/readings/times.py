@@ -2,50 +2,70 @@
 
 import re
 from collections.abc import Collection
-from datetime import datetime, timedelta
-from itertools import islice
+from datetime import datetime, timedelta, timezone
 
 from plant_io.reading.dates import is_date
-from plant_io.reading.names import name_key
+from plant_io.reading.names import name_key, split_unit
+from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Table
+from plant_io.reading.zones import find_zone
 
-TIME_NAMES = ("time", "timestamp", "datetime", "date/time", "date", "period", "ts", "end time")
-_HOUR_NAMES = ("hour", "hr", "hourending")
+TIME_NAMES = ("time", "timestamp", "datetime", "date/time", "date", "period", "ts", "t_stamp", "end time")
+_END = re.compile(r"(?:period|interval)?(?:end(?:ing)?|to|until)(?:date)?(?:time(?:stamp)?)?")
+_START = re.compile(
+    r"(?:period|interval|hour)?(?:start(?:ing)?|begin(?:ning)?|from)(?:date)?(?:time(?:stamp)?)?"
+)
+_HOUR_NAMES = ("hour", "hr", "hourending", "he", "hourbeginning")
 _CLOCK = re.compile(r"(?:.* )?(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
-_LEADING_COLUMNS = 3  # a time without a known heading is looked for among these
+_ZONE = re.compile(r"(?:UTC|GMT)(?: ?[+-][0-9:]+)?", re.IGNORECASE)  # in the heading
+_LEADING_COLUMNS = 6  # a time without a known heading is looked for among these
 _SAMPLED_ROWS = 10
 
 Times = list[datetime | None]
 
 
-def read_times(table: Table, taken: Collection[str]) -> tuple[Times, list[str], set[str]]:
+def read_times(table: Table, taken: Collection[str], remarks: Remarks) -> tuple[Times, list[str], list[str]]:
     """Each row's time, if it has one; its label; and the columns used. Those `taken` hold something else."""
     free = [column for column in table.columns if column not in taken]
     dated = [column for column in free[:_LEADING_COLUMNS] if holds_dates(table, column)]
-    guesses = [table.find(*TIME_NAMES), *dated, table.columns[0]]
+    ends = [column for column in dated if _END.fullmatch(name_key(split_unit(column)[0]))]
+    guesses = [*ends, table.find(*TIME_NAMES), *dated, table.columns[0]]
     column = next((guess for guess in guesses if guess and guess in free), None)
     if column is None:
-        return [None] * len(table), [str(row + 1) for row in range(len(table))], set()
-    times, texts, used = table.times(column), table.texts(column), {column}
+        return [None] * len(table), [str(row + 1) for row in range(len(table))], []
+    times, texts, used = table.times(column), table.texts(column), [column]
     day_column = table.find("date") or next(iter(dated), column)
-    if day_column != column and (table.find("date") or not any(times)):
+    if day_column != column and column not in ends and (table.find("date") or not any(times)):
         clocks = list(map(_clock, texts))
-        used.add(day_column)
+        used.append(day_column)
     elif (beside := _clock_column(table, free[free.index(column) + 1 :][:1])) and _are_days(times):
         day_column, is_hour = column, name_key(beside) in _HOUR_NAMES
         clocks = [
             _clock(f"{text}:00" if is_hour and text.isdigit() else text) for text in table.texts(beside)
         ]
-        used.add(beside)
+        used.insert(0, beside)
     else:
         clocks = []
     if any(clock is not None for clock in clocks):
         times = _combined(times, table.times(day_column), table.texts(day_column), clocks)
-    return (
-        times,
-        [text if time is None else _label(time) for time, text in zip(times, texts, strict=True)],
-        used,
-    )
+    for name in used:
+        remarks.add("column", table.where(column=name), "the times" if any(times) else "the periods' labels")
+    if ends:
+        used += [name for name in dated if is_start(name)]
+    if any(times) and _ZONE.fullmatch(zone := table.units.get(column, "")):
+        offset = timezone(find_zone(zone).utcoffset(None) or timedelta())
+        labels = [text if time is None else label_of(time) for time, text in zip(times, texts, strict=True)]
+        return [time and time.replace(tzinfo=time.tzinfo or offset) for time in times], labels, used
+    known = {time: label_of(time) for time in set(times) if time is not None and time.tzinfo is None}
+    labels = [
+        text if time is None else known.get(time) or label_of(time)
+        for time, text in zip(times, texts, strict=True)
+    ]
+    return times, labels, used
+
+
+def is_start(heading: str) -> bool:
+    return _START.fullmatch(name_key(split_unit(heading)[0])) is not None
 
 
 def holds_dates(table: Table, column: str) -> bool:
@@ -58,8 +78,7 @@ def are_dated(times: Times) -> bool:
 
 
 def _first_texts(table: Table, column: str) -> list[str]:
-    is_unique = table.columns.count(column) == 1
-    return [row.text(column) for row in islice(table, _SAMPLED_ROWS)] if is_unique else []
+    return table.sample(column, _SAMPLED_ROWS)
 
 
 def _clock_column(table: Table, candidates: list[str]) -> str | None:
@@ -99,6 +118,6 @@ def _clock(text: str) -> timedelta | None:
     return timedelta(hours=hours, minutes=int(minute), seconds=float((second or "0").replace(",", ".")))
 
 
-def _label(time: datetime) -> str:
+def label_of(time: datetime) -> str:
     precision = "milliseconds" if time.microsecond else "seconds" if time.second else "minutes"
     return time.isoformat(sep=" ", timespec=precision)

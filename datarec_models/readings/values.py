@@ -1,79 +1,94 @@
-"""An export's values, and the quality flags beside them."""
+"""An export's values, and the reasons why some cannot be used."""
 
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
-from plant_io.reading.names import name_key
-from plant_io.reading.table import Table
-from solver_plugin.arrays import Vector
+from plant_io.measures.units import UnitError, convert, is_same_unit, measure
+from plant_io.reading.numerals import split_figure
+from plant_io.reading.remarks import Remarks
+from plant_io.reading.table import Row, Table
+from solver_plugin.arrays import Indices, Mask, Vector
 
-CODE_NAMES = ("quality", "status", "flag", "qual", "q", "opc quality", "quality code")
-# Columns of yes and no, with the answer that voids a reading.
-VERDICTS = {"is good": "false", "good": "false", "questionable": "true"}
-_ANSWERS = {"true": ("true", "yes", "1"), "false": ("false", "no", "0")}
-_GOOD = re.compile(r"good|ok\b|normal|valid|19[2-9]$|2[01]\d$", re.IGNORECASE)  # OPC: 192 to 219 are good
-_BAD = re.compile(r"bad|uncertain|question|suspect|err|fail|invalid|i/o|no data|time ?out|off", re.IGNORECASE)
+EMPTY = "empty"
 _OVERFLOW = 1e30  # historians write the largest float, or near it, for a failed input
 _PLACEHOLDERS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 
 
+@dataclass
+class Samples:
+    """One tag's readings. `reasons` says, by position, why a value is NaN."""
+
+    rows: Indices  # into the export's times
+    values: Vector
+    reasons: dict[int, str]
+    unit: str = ""
+    time_weights: str = ""  # "before" if each value is the mean since the sample before it
+
+    @property
+    def filled(self) -> Mask:
+        filled = np.ones(self.rows.size, dtype=bool)
+        filled[[position for position, reason in self.reasons.items() if reason == EMPTY]] = False
+        return filled
+
+    def at(self, positions: Indices) -> "Samples":
+        values = self.values[positions]
+        reasons = {
+            new: self.reasons[int(positions[new])] for new in np.flatnonzero(np.isnan(values)).tolist()
+        }
+        return Samples(self.rows[positions], values, reasons, self.unit, self.time_weights)
+
+
+@dataclass
+class Export:
+    """What a historian's file holds, before it is cut into periods."""
+
+    source: str
+    times: list[datetime | None]  # by row, as are the labels
+    labels: list[str]
+    samples: list[Samples]  # by tag
+    is_wide: bool  # then all tags share the rows, and each row is a period
+    time_column: str = ""
+    remarks: Remarks = field(default_factory=Remarks)
+
+
 def read_values(
     table: Table, column: str, voided: Mapping[int, str] | None = None
-) -> tuple[Vector, dict[int, str]]:
-    """The numbers, and by row the reason for each NaN among them. `voided` has the rows with a bad flag."""
+) -> tuple[Vector, dict[int, str], dict[int, str]]:
+    """The numbers; by row, the reason for each NaN among them; and the units that stand in cells.
+
+    `voided` has the rows with a bad flag.
+    """
     values, words = table.readings(column)
+    units = {}
+    for row in [row for row, word in words.items() if split_figure(word) or word.endswith("%")]:
+        if split_figure(words[row]):
+            values[row], units[row] = Row(table, row).figure(column) or (np.nan, "")
+            del words[row]
     reasons = {**(voided or {}), **words}
     for row in np.flatnonzero(np.abs(values) >= _OVERFLOW).tolist():
         reasons[row] = f"overflow ({values[row]:.3g})"
     for row in np.flatnonzero(np.isin(values, _PLACEHOLDERS)).tolist():
         reasons[row] = f"placeholder ({values[row]:g})"
     values[list(reasons)] = np.nan
-    return values, {row: reasons.get(row, "empty") for row in np.flatnonzero(np.isnan(values)).tolist()}
+    return values, {row: reasons.get(row, EMPTY) for row in np.flatnonzero(np.isnan(values)).tolist()}, units
 
 
-def voided_rows(table: Table, quality_columns: Sequence[Sequence[str]]) -> list[dict[int, str]]:
-    """For each group of columns of flags, the rows that one of them marks as bad, with the reason."""
-    flags = {column: _flags(table, column) for group in quality_columns for column in group}
-    bad = _bad_codes(flag for column in flags if _voiding_answer(column) is None for flag in flags[column])
-
-    def marked(column: str) -> dict[int, str]:
-        if (answer := _voiding_answer(column)) is None:
-            return {row: f"quality {flag}" for row, flag in enumerate(flags[column]) if flag in bad}
-        reason = "questionable" if answer == "true" else "not good"
-        answered = {
-            row: reason for row, flag in enumerate(flags[column]) if flag.casefold() in _ANSWERS[answer]
-        }
-        return answered | plainly_bad_rows(table, column)
-
-    return [
-        {row: why for column in group for row, why in marked(column).items()} for group in quality_columns
-    ]
-
-
-def plainly_bad_rows(table: Table, column: str) -> dict[int, str]:
-    """For a column that may as well hold a product's grade: only a word that says bad counts."""
-    return {row: f"quality {flag}" for row, flag in enumerate(_flags(table, column)) if _BAD.match(flag)}
-
-
-def _voiding_answer(column: str) -> str | None:
-    key = name_key(column).removesuffix(")")
-    return next((answer for name, answer in VERDICTS.items() if key.endswith(name_key(name))), None)
-
-
-def _bad_codes(flags: Iterable[str]) -> set[str]:
-    """Historians differ on whether 0 is good. Where no flag is plainly good, the commonest code is.
-
-    All tags are counted together, since a dead meter's own commonest code is a bad one.
-    """
-    counts = Counter(flags)
-    plainly_good = {flag for flag in counts if _GOOD.match(flag)}
-    unknown = [flag for flag, _ in counts.most_common() if not _BAD.match(flag)]
-    return set(counts) - (plainly_good or set(unknown[:1])) - {""}
-
-
-def _flags(table: Table, column: str) -> list[str]:
-    return [unicodedata.normalize("NFKC", flag) for flag in table.texts(column)]
+def bring_to_one_unit(
+    samples: Samples, tag: str, units: Mapping[int, str], table: Table, remarks: Remarks
+) -> None:
+    """`units` are those of single samples, by position. The first stands, unless the tag has its own."""
+    samples.unit = samples.unit or next(iter(units.values()), "")
+    for unit in dict.fromkeys(units.values()):
+        if not is_same_unit(unit, samples.unit):
+            positions = [position for position, own in units.items() if own == unit]
+            try:
+                samples.values[positions] = convert(
+                    samples.values[positions], measure(unit), measure(samples.unit)
+                )
+            except UnitError as error:
+                message = f"{tag!r} is in {unit} here, but in {samples.unit} elsewhere. {error}"
+                raise table.error(message, int(samples.rows[positions[0]])) from None
+            remarks.add("conversion", tag, f"{len(positions):,} readings from {unit} to {samples.unit}.")

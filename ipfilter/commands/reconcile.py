@@ -12,7 +12,7 @@ import argparse
 
 from ipfilter.output import print_json
 from ipfilter.parallel_arguments import add_parallel_arguments, executor_from
-from ipfilter.table_arguments import add_table_arguments, table_format_from
+from ipfilter.table_arguments import add_table_arguments, show_how_read, table_format_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--window", type=int, metavar="N", help="most periods that tanks link (default up to 168)"
     )
     add_parallel_arguments(parser)
-    add_table_arguments(parser)
+    add_table_arguments(parser, readings=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -46,6 +46,11 @@ def run(arguments: argparse.Namespace) -> int:
             "Give a FLOWSHEET and its READINGS, or else --example DIR to write an example of each."
         )
 
+    if arguments.check:
+        from datarec_models.readings.inputs import check_tables
+
+        remarks = check_tables(arguments.flowsheet, arguments.readings, table_format_from(arguments))
+        return show_how_read(remarks, arguments)
     if arguments.out is not None:
         check_folder(arguments.out)
 

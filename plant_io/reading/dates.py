@@ -1,18 +1,23 @@
 """Dates and times as historians and spreadsheets write them."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
 
+from plant_io.errors import InputError
 from plant_io.reading.grid import Cell
+from plant_io.reading.zones import abbreviated_zone, find_zone
 
 _CLOCK = re.compile(
     r"(?:^|(?<=[ T_:,]))(?P<hour>\d{1,2})"
     r"(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,4})? ?(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?$",
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,5})? ?(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?"
+    r"(?: (?-i:[A-Z]{3,5}))?$",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(\d\d)(\d\d)?(Z?))?")
+_PLAIN = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _FILLERS = re.compile(
     r"st|nd|rd|th|of|de|at|t|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
@@ -25,14 +30,14 @@ _MONTHS = [
         *("jul|juil", "aug|aoû|ago", "sep", "oct|okt", "nov", "dec|dez|déc|dic"),
     )
 ]
-# Hours ahead of UTC. Only abbreviations with one common meaning in plant data.
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
-_ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+# Java and C put the year last: Sat Mar 14 13:00:00 CET 2026.
+_YEAR_LAST = re.compile(r"(\D*\d\d?\D*) (\d\d?:\d\d.*) (\d{4})")
+_ZONE_IN_WORDS = re.compile(r" ?\([A-Za-z .]+\)$| ?\[?((?:[A-Z][A-Za-z_]+/)+[A-Za-z_]+)\]?$")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (32874, 73051)  # 1990 to 2100
 _UNIX_SECONDS = (631152000, 4102444800)  # likewise
 _CENTURY_PIVOT = 69  # as POSIX strptime reads two-digit years
-_LONGEST = 60
+_LONGEST = 80
 
 
 class Moment(NamedTuple):
@@ -48,13 +53,21 @@ _NO_DATE = Moment(None, None)
 def parse_moment(text: str) -> Moment:
     if not 6 <= len(text) <= _LONGEST:
         return _NO_DATE
+    if _PLAIN.fullmatch(text):  # the usual form, many times faster
+        with suppress(ValueError):
+            return Moment(moment := datetime.fromisoformat(text), moment)
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups()
         text = f"{year}-{month}-{day} {hour or '00'}:{minute or '00'}:{second or '00'}{zone or ''}"
     text = " ".join(text.split())
+    place = None
+    if words := _ZONE_IN_WORDS.search(text):
+        text, place = text[: words.start()], words[1]
+    if year_last := _YEAR_LAST.fullmatch(text):
+        text = f"{year_last[1]} {year_last[3]} {year_last[2]}"
     clock = _CLOCK.search(text)
     orders = _calendar_orders(text[: clock.start()] if clock else text)
-    return Moment(*(_combine(order, clock) for order in orders)) if orders else _NO_DATE
+    return Moment(*(_placed(_combine(order, clock), place) for order in orders)) if orders else _NO_DATE
 
 
 def from_serial(number: float) -> datetime | None:
@@ -122,4 +135,14 @@ def _zone(clock: re.Match[str]) -> timezone | None:
         hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
         size = timedelta(hours=int(hours), minutes=int(minutes))
         return timezone(-size if offset[0] == "-" else size)
-    return timezone(timedelta(hours=_ZONES[clock["zone"].upper()])) if clock["zone"] else None
+    return abbreviated_zone(clock["zone"]) if clock["zone"] else None
+
+
+def _placed(time: datetime | None, place: str | None) -> datetime | None:
+    """With the offset that a zone such as Europe/Berlin has then, unless the time states its own."""
+    if time is None or place is None or time.tzinfo is not None:
+        return time
+    try:
+        return time.replace(tzinfo=timezone(find_zone(place).utcoffset(time) or timedelta()))
+    except InputError:
+        return None

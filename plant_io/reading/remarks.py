@@ -40,6 +40,12 @@ class Remarks:
         return [remark.sentence for remark in self if remark.topic == "doubt"]
 
 
+def explain_by_unread(error: Exception, remarks: Iterable[Remark]) -> None:
+    """What was passed over is often the cause: without its periods, a row seems to be given twice."""
+    unread = [note for note in Remarks(remarks).doubts if "was not read" in note]
+    error.args = (" ".join([str(error), *unread[:3]]),)
+
+
 def listed(names: Iterable[str], most: int = 8) -> str:
     names = list(names)
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

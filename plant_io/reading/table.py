@@ -20,6 +20,7 @@ from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.numerals import decimal_marks, is_number, parse_numeral, plain_values, split_figure
 from plant_io.reading.remarks import Remark
 from plant_io.reading.table_format import TableFormat
+from plant_io.reading.zones import settle_zones
 
 Default = TypeVar("Default")
 _INFINITIES = {"inf": math.inf, "infinity": math.inf, "∞": math.inf, "-inf": -math.inf}
@@ -50,7 +51,13 @@ class Table:
         return (Row(self, index) for index in range(len(self)))
 
     def renamed(self, columns: list[str]) -> "Table":
-        return Table(self._layout._replace(names=columns), self._format)
+        pairs = zip(self.columns, columns, strict=True)
+        units = {
+            new: unit
+            for old, new in pairs
+            if (unit := self.units.get(old) or split_unit(new)[1] * (old != new))
+        }
+        return Table(self._layout._replace(names=columns, units=units), self._format)
 
     def transposed(self, names: str, units: str | None, kept: Sequence[str], corner: str) -> "Table":
         return Table(reshaping.transposed(self._layout, names, units, kept, corner), self._format)
@@ -141,6 +148,10 @@ class Table:
             serials = [from_serial(number) for number in numbers.tolist()]
             if sum(map(bool, serials)) == np.isfinite(numbers).sum():
                 times = serials
+        try:
+            times = settle_zones(times)
+        except ValueError as error:
+            raise self.error(str(error), column=column) from None
         kinds = {time.tzinfo is None: index for index, time in enumerate(times) if time is not None}
         if len(kinds) > 1:
             message = "this time has no offset from UTC, but others have one. Write them all alike."

@@ -162,10 +162,6 @@ def test_a_sigma_may_have_both_parts(run):
     assert run(streams=STREAMS.replace("2%", "2% + 0.5")).meters.loc[1, "reading_sigma"] == pytest.approx(1.7)
 
 
-def test_meters_in_different_units_are_pointed_out(run):
-    assert "FI-2 in kg/h" in run(READINGS.replace("FI-3\n", "FI-3\n,t/h,kg/h,t/h\n")).notes[0]
-
-
 def test_tables_and_classes_describe_the_same_flowsheet(tmp_path):
     (tmp_path / "plant.csv").write_text(HEADER + "in,,Drum,A,2%\nout,DRUM,-,,\n")
     expected = Flowsheet(
@@ -219,9 +215,9 @@ PAIRS = "tag,other_tag,correlation\n"
         (
             {
                 "readings": "time,tag,value,unit\n"
-                + long_rows("{time},{tag},{value},t/h\n").replace("39,t", "39,kg")
+                + long_rows("{time},{tag},{value},t/h\n").replace("39,t/h", "39,kW")
             },
-            "row 7.*'FI-3' is in kg/h here, but in t/h above",
+            "row 7.*'FI-3' is in kW here, but in t/h elsewhere",
         ),
         ({"streams": STREAMS.replace("sigma", "sigma,Maximum flow (t/h)")}, "Did you mean 'flow_max'"),
         ({"streams": STREAMS.replace("sigma", "sigma,Cp")}, "'Cp'. Did you mean 'heat_capacity'"),
@@ -230,9 +226,9 @@ PAIRS = "tag,other_tag,correlation\n"
         (
             {
                 "readings": "time,FI-1,time 2,FI-2,FI-3\n"
-                "2026-03-14 01:00,100,2026-03-14 01:00,60,40\n2026-03-14 02:00,99,2026-03-14 01:07,60,40\n"
+                "2026-03-14 01:00,100,2026-03-14 01:20,60,40\n2026-03-14 02:00,99,2026-03-14 02:37,60,40\n"
             },
-            "row 3.*'FI-2' has times of its own",
+            "times of their own.*--period",
         ),
         ({"streams": STREAMS.replace("2%", "±2%")}, "row 3.*one standard deviation or a 95% interval"),
         (

@@ -247,11 +247,6 @@ def test_steam_that_would_be_water_is_pointed_out():
     assert "Stream out is not steam" in result.notes[0]
 
 
-def test_steam_tables_refuse_other_units():
-    with pytest.raises(InputError, match="'P' is exported in barg"):
-        run(SPRAY, "F,T1,T2,T3,P (barg)|100,450,120,330,40")
-
-
 def test_an_own_model_keeps_its_inequalities_blocks_and_objective():
     model = pyo.ConcreteModel()
     model.pipe = pyo.Block()

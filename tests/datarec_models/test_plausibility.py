@@ -25,8 +25,7 @@ def run(readings, call=reconcile, **tables):
 @pytest.mark.parametrize(
     ("readings", "message"),
     [
-        ("time,A (t/d),B (t/d),L (t)" + HOURS, "'A' is exported in t/d.*time_unit the value day"),
-        ("time,A (t/h),B (t/h),L (%)" + HOURS, "'L' is exported in %.*Convert the level"),
+        ("time,A (t/h),B (t/h),L (%)" + HOURS, "a level in % is no amount"),
         ("time,A,B,L" + "|2026-01-01,10,8,100" * 3, "Times repeat at 2026-01-01"),
     ],
 )
@@ -54,13 +53,6 @@ def test_the_outside_is_not_balanced_like_a_unit():
 def test_a_duty_without_a_heat_capacity_is_pointed_out():
     streams = f"{FLOWS},temperature|a,,H,F,1,20|b,H,,,,50"
     assert "heat capacity of 1" in run("F|10", streams=streams, units="unit,kind|H,heater").notes[0]
-
-
-@pytest.mark.parametrize("unit", ["barg", "bar(g)", "kPa", "psia"])
-def test_steam_tables_refuse_a_fixed_pressure_in_another_unit(unit):
-    streams = f"{FLOWS},temperature,pressure [{unit}],fluid|a,,N,F,1,300,10,steam|b,N,,,,,9,steam"
-    with pytest.raises(InputError, match="row 1.*bar absolute"):
-        run("F|10", streams=streams)
 
 
 def test_a_recycle_that_runs_away_is_named_and_a_maximum_settles_it():

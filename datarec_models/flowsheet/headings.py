@@ -1,0 +1,73 @@
+"""Other names for a flowsheet's columns, and the record of which columns were read."""
+
+import re
+from collections.abc import Mapping
+
+from plant_io.measures.spellings import is_unit
+from plant_io.reading.names import name_key, split_any_unit
+from plant_io.reading.remarks import Remarks
+from plant_io.reading.table import Table
+
+_OTHER_NAMES = {
+    "stream": "streamname|name|line",
+    "from": "source|origin|fromunit|fromnode",
+    "to": "target|destination|tounit|tonode",
+    "flow_tag": "tag|meter|flowmeter|tagname",
+    "flow_sigma": "sigma|stddev|standarddeviation",
+    "flow_unit": "units?|uom|engunits?",
+    "flow_totalizer": "totali[sz]er",
+    "density (SG)": "sg|specificgravity",
+    "density (API)": "api|apigravity",
+    "density (kg/kmol)": "molarmass|molecularweight",
+}
+_REMARK = re.compile(r".*(?:notes?|comments?|remarks?|description|service|location)|desc|no\.?|#|id")
+_NO_FLOWSHEET = re.compile(r"readings?|data|export|history|readme|help|notes?|cover|instructions")
+
+
+def with_usual_names(table: Table, remarks: Remarks) -> Table:
+    """The table of streams, with its columns called as the manual calls them."""
+    names = list(table.columns)
+    keys = [name_key(split_any_unit(name)[0]) for name in names]
+    for usual, others in _OTHER_NAMES.items():
+        field = usual.partition(" ")[0]
+        places = [place for place, key in enumerate(keys) if re.fullmatch(others, key)]
+        if name_key(field) in keys or not places:
+            continue
+        place = places[0]
+        if field == "flow_unit" and not any(map(is_unit, table.sample(names[place], len(table)))):
+            continue
+        unit = table.units.get(names[place]) or split_any_unit(names[place])[1]
+        remarks.add("assumption", table.where(column=names[place]), f"it is the column {usual}.")
+        names[place], keys[place] = f"{field} ({unit})" if unit else usual, name_key(field)
+    return table if names == table.columns else table.renamed(names)
+
+
+def describe(tables: Mapping[str, Table], remarks: Remarks) -> None:
+    """Call this when all is read: whatever no code has asked for is named."""
+    for name, table in tables.items():
+        unread, filled = table.unread(), table.filled()
+        if filled and unread == filled:
+            is_harmless = _NO_FLOWSHEET.fullmatch(name_key(name))
+            text = (
+                f"{table.source} is not one of a flowsheet's tables, or lacks its columns, and was not read."
+            )
+            remarks.add("unused" if is_harmless else "doubt", "", text)
+            continue
+        remarks.extend(table.left_out)
+        for column in filled:
+            where, (bare, unit) = table.where(column=column), split_any_unit(column)
+            if column not in unread:
+                unit = table.units.get(column, unit)
+                remarks.add("column", where, _meaning(bare) + f", in {unit}" * bool(unit))
+            elif _REMARK.fullmatch(name_key(column)):
+                remarks.add("unused", where, "remarks.")
+            else:
+                remarks.doubt("it was not read. Call it 'note' if it is only a remark.", where)
+
+
+def _meaning(heading: str) -> str:
+    words = re.sub(r"[\s_-]+", " ", heading).strip()
+    roles = {"tag": "the meter of the", "sigma": "the standard deviation of the meter of the"}
+    roles |= {"min": "the least", "max": "the greatest", "unit": "the unit of the"}
+    found = re.fullmatch(r"(.+) (tag|sigma|min|max|unit)(?: \d+)?", words, re.IGNORECASE)
+    return f"{roles[found[2].lower()]} {found[1]}" if found else words

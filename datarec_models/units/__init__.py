@@ -1,0 +1,1 @@
+"""One set of units for a flowsheet and its readings."""
