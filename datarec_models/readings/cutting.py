@@ -13,7 +13,7 @@ from datarec_models.readings import totalizers
 from datarec_models.readings.clock import clock_changes, localize, remove_jitter, seconds_of, usual_step
 from datarec_models.readings.gathering import LAB, OTHER, STOCK, Gathering, main_times
 from datarec_models.readings.history import History, time_order
-from datarec_models.readings.times import are_dated, is_start
+from datarec_models.readings.times import are_dated, day_after, is_start
 from datarec_models.readings.values import Export
 from plant_io import InputError, TableFormat
 from plant_io.measures.spellings import long_form
@@ -59,6 +59,7 @@ class Periods:
         self._dated = are_dated(export.times)
         self._length = duration_in_seconds(settings.period) if settings.period else None
         self.side = settings.stamps or ("start" if is_start(export.time_column) else "end")
+        self._names_days = export.names_days and not settings.stamps
         self.amount_units: dict[str, str] = {}  # of the tags whose amounts were turned into rates
         self.seconds = self._length  # of a period; None if that is not known
         self.history = self._gather()
@@ -69,6 +70,10 @@ class Periods:
     def _gather(self) -> History:
         export, tags = self._export, [meter.tag for meter in self._meters]
         if self._dated:
+            if self._names_days:
+                days = {time for time in export.times if time}
+                is_month = len(days) > 1 and all(day.day == 1 for day in days)
+                export.times = [time and day_after(time, is_month) for time in export.times]
             if self._settings.time_zone:
                 localize(export, self._settings.time_zone)
             exact = seconds_of(export.times)
@@ -236,9 +241,10 @@ class Periods:
                 (pair for pair in reversed(SECONDS.items()) if self.seconds >= pair[1]), ("second", 1.0)
             )
             text += f", as a rule of {self.seconds / size:.4g} {name}{'s' * (self.seconds != size)}"
-        self.remarks.add(
-            "periods", "", text + (f". Each {self.side}s at its time." if self._dated else ", without dates.")
+        timing = (
+            "Each date stands for its whole day" if self._names_days else f"Each {self.side}s at its time"
         )
+        self.remarks.add("periods", "", text + (f". {timing}." if self._dated else ", without dates."))
 
 
 def _is_amount(unit: str, quantity: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from datarec_models.flowsheet.parts import Meter
 from datarec_models.readings.quality import holds_verdicts, scheme_of, voided_rows
 from datarec_models.readings.tags import TagIndex, note_unused
-from datarec_models.readings.times import are_dated, read_times
+from datarec_models.readings.times import are_dated, are_plain_dates, read_times
 from datarec_models.readings.values import EMPTY, Export, Samples, bring_to_one_unit, read_values
 from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.remarks import Remarks, listed
@@ -52,6 +52,7 @@ def read_long(
     units = table.texts(unit_column) if unit_column else [""] * len(names)
     everything = Samples(np.arange(len(names)), values, reasons)
     export = Export(table.source, times, labels, [], False, next(iter(time_columns), ""), remarks)
+    export.names_days = are_plain_dates(table, time_columns, times)
     for place, meter in enumerate(meters):
         samples = everything.at(np.array(rows_of[place]))
         own = {

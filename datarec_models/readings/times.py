@@ -64,6 +64,20 @@ def read_times(table: Table, taken: Collection[str], remarks: Remarks) -> tuple[
     return times, labels, used
 
 
+def are_plain_dates(table: Table, columns: list[str], times: Times) -> bool:
+    """A workbook cannot tell a date from its midnight, so there the heading must say."""
+    if not (columns and _are_days(times)) or _END.fullmatch(name_key(columns[0])) or is_start(columns[0]):
+        return False
+    is_headed = name_key(columns[0]) in ("date", "day", "month", "datum")
+    return is_headed or not any(
+        ":" in text or text.isdigit() and len(text) > 8 for text in _first_texts(table, columns[0])
+    )
+
+
+def day_after(day: datetime, is_month: bool) -> datetime:
+    return (day + timedelta(days=31)).replace(day=1) if is_month else day + timedelta(days=1)
+
+
 def is_start(heading: str) -> bool:
     return _START.fullmatch(name_key(split_unit(heading)[0])) is not None
 

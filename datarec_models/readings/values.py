@@ -52,6 +52,7 @@ class Export:
     is_wide: bool  # then all tags share the rows, and each row is a period
     time_column: str = ""
     remarks: Remarks = field(default_factory=Remarks)
+    names_days: bool = False  # the times are dates, with no time of day
 
 
 def read_values(

@@ -10,7 +10,7 @@ import numpy as np
 from datarec_models.flowsheet.parts import Meter
 from datarec_models.readings.quality import holds_verdicts, plainly_bad_rows, scheme_of, voided_rows
 from datarec_models.readings.tags import TagIndex, note_unused
-from datarec_models.readings.times import holds_dates, label_of, read_times
+from datarec_models.readings.times import are_plain_dates, holds_dates, label_of, read_times
 from datarec_models.readings.values import Export, Samples, bring_to_one_unit, read_values
 from plant_io.measures.spellings import is_unit
 from plant_io.reading.names import name_key, split_any_unit, split_unit
@@ -49,6 +49,7 @@ def read_wide(table: Table, meters: Sequence[Meter], remarks: Remarks) -> Export
     times, labels, time_columns = read_times(table, taken, remarks)
     labels = [label or f"row {row + 1}" for row, label in enumerate(labels)]
     export = Export(table.source, times, labels, [], True, next(iter(time_columns), ""), remarks)
+    export.names_days = are_plain_dates(table, time_columns, times)
     for meter, column, rows, own_units in zip(meters, columns, voided, unit_columns, strict=True):
         values, reasons, units = read_values(table, column, rows)
         unit = table.units.get(column) or split_any_unit(column)[1] * (

@@ -311,3 +311,15 @@ def test_amounts_for_each_shift_fill_a_tank_as_they_stand(read):
 def test_an_unused_column_of_a_long_export_is_a_note(read):
     _, history = read(long("tag,time,value,Mode", "{tag}," + DAY + ",{value},{flag}", "7", "9"))
     assert "column 'Mode': it was not read (7, 9)" in history.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("times", "last_end"),
+    [
+        (["2026-01-30", "2026-01-31"], "2026-02-01"),
+        (["2026-01-01", "2026-02-01"], "2026-03-01"),
+        (["2026-01-30 00:00", "2026-01-31 00:00"], "2026-01-31"),
+    ],
+)
+def test_a_plain_date_stands_for_its_whole_day_or_month(read, times, last_end):
+    assert read(table(time=times, FI1=1, FI2=1))[1].times[-1] == pd.Timestamp(last_end)
