@@ -44,6 +44,11 @@ class Table:
             self._by_key.setdefault(name_key(name), []).append(position)
             self._by_bare_key.setdefault(name_key(split_unit(name)[0]), []).append(position)
 
+    @property
+    def layout(self) -> Layout:
+        """Where its cells stand in the file."""
+        return self._layout
+
     def __len__(self) -> int:
         return len(self._layout.row_numbers)
 

@@ -25,8 +25,9 @@ class Page:
         """A row of headline figures, each under its label."""
         self._add("figures", figures=dict(figures))
 
-    def heading(self, text: str) -> None:
-        self._add("heading", text=text)
+    def heading(self, text: str, *, new_page: bool = False) -> None:
+        """With `new_page`, it starts a sheet of paper when the page is printed."""
+        self._add("heading", text=text, new_page=new_page)
 
     def paragraph(self, text: str) -> None:
         self._add("paragraph", text=text)

@@ -20,6 +20,7 @@ _NOT_IN_TITLES = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SAMPLED_ROWS = 200
+_FORMATTED_ROWS = 20_000  # a format for each cell doubles the time, and longer sheets are for programs
 
 
 def write_csv(path: Destination, frame: Any, *, inputs: Iterable[Any] = ()) -> None:
@@ -33,8 +34,18 @@ def write_csv(path: Destination, frame: Any, *, inputs: Iterable[Any] = ()) -> N
         file.write(text.getvalue().encode("utf-8-sig", errors="replace"))
 
 
-def write_workbook(path: Destination, sheets: Mapping[str, Any], *, inputs: Iterable[Any] = ()) -> None:
-    """Write each DataFrame, without its index, as a sheet. One that is too long goes on in further sheets."""
+def write_workbook(
+    path: Destination,
+    sheets: Mapping[str, Any],
+    *,
+    inputs: Iterable[Any] = (),
+    hints: Mapping[str, Mapping[str, str]] | None = None,
+) -> None:
+    """Write each DataFrame, without its index, as a sheet. One that is too long goes on in further sheets.
+
+    Each has a filter, and its columns of floats a number format. `hints` has, by sheet and column, the
+    comment on a heading.
+    """
     import openpyxl
 
     with replacing(path, inputs) as file:
@@ -42,7 +53,9 @@ def write_workbook(path: Destination, sheets: Mapping[str, Any], *, inputs: Iter
         for name, frame in sheets.items():
             for first in range(0, max(len(frame), 1), _SHEET_ROWS):
                 sheet = workbook.create_sheet(_title(name, workbook.sheetnames))
-                _fill(sheet, list(frame.columns), plain_rows(frame.iloc[first : first + _SHEET_ROWS]))
+                rows = plain_rows(frame.iloc[first : first + _SHEET_ROWS])
+                formats = [_number_format(column) for _, column in frame.items()]
+                _fill(sheet, list(frame.columns), rows, formats, (hints or {}).get(name, {}))
         workbook.save(file)
 
 
@@ -62,8 +75,21 @@ def _title(name: str, taken: list[str]) -> str:
     return title
 
 
-def _fill(sheet: Any, header: list[Any], rows: list[list[Any]]) -> None:
+def _number_format(column: Any) -> str:
+    """Enough decimals to show four digits of a typical value. The cell keeps them all."""
+    if column.dtype.kind != "f" or len(column) > _FORMATTED_ROWS:
+        return ""
+    sizes = column.abs()
+    typical = sizes[(sizes > 1e-9 * sizes[sizes < math.inf].max()) & (sizes < math.inf)].median()
+    decimals = max(3 - math.floor(math.log10(typical)), 0) if typical > 0 else 0
+    return "" if decimals > 8 else "#,##0" + ("." + "0" * decimals) * bool(decimals)
+
+
+def _fill(
+    sheet: Any, header: list[Any], rows: list[list[Any]], formats: list[str], hints: Mapping[str, str]
+) -> None:
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.comments import Comment
     from openpyxl.styles import Font, PatternFill
     from openpyxl.utils import get_column_letter
 
@@ -74,7 +100,11 @@ def _fill(sheet: Any, header: list[Any], rows: list[list[Any]]) -> None:
             cell.quotePrefix = True  # so that it stays text when it is edited, too
         return cell
 
-    def stored(value: Any) -> Any:
+    def stored(value: Any, number_format: str) -> Any:
+        if number_format and isinstance(value, float) and math.isfinite(value):
+            cell = WriteOnlyCell(sheet, value)
+            cell.number_format = number_format
+            return cell
         if isinstance(value, float):
             return value if math.isfinite(value) else as_text(value)
         is_date = isinstance(value, datetime.date) and getattr(value, "tzinfo", None) is None
@@ -85,11 +115,15 @@ def _fill(sheet: Any, header: list[Any], rows: list[list[Any]]) -> None:
         longest = max(
             len(str(value)) for value in [name, *sample] if not isinstance(value, float) or value is name
         )
-        sheet.column_dimensions[get_column_letter(position + 1)].width = min(max(longest + 3, 12), 70)
+        sheet.column_dimensions[get_column_letter(position + 1)].width = min(max(longest + 5, 12), 70)
     sheet.freeze_panes = "A2"
     headings = [as_text(name) for name in header]
     for cell in headings:
         cell.font, cell.fill = Font(bold=True), PatternFill("solid", start_color="E8EEF5")
+        if cell.value in hints:
+            cell.comment = Comment(hints[cell.value], "ipfilter", height=110, width=300)
+    if header:
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(rows) + 1}"
     sheet.append(headings)
     for row in rows:
-        sheet.append([stored(value) for value in row])
+        sheet.append(list(map(stored, row, formats)))
