@@ -26,6 +26,7 @@ _LONG_RUNNING_ENTRIES = 20_000  # smaller linear programs end before anyone miss
 _SIMPLEX_SIZE = 5000  # rows and columns; from cold, the interior-point method is faster on larger programs
 # A fit to measured times: a pivot costs this for each row and column, and a solve as much as so many pivots.
 _WORK_PER_PIVOT, _PIVOTS_PER_SOLVE, _PIVOTS_PER_INTERIOR_STEP = 2.5e-8, 40, 100
+_WORK_PER_FIRST_ORDER_ENTRY = 2e-9
 _tally = threading.local()
 
 if hasattr(os, "register_at_fork"):
@@ -61,7 +62,8 @@ def work_done() -> float:
 
 
 def add_work(work: float) -> None:
-    _tally.work = work_done() + work
+    # In multiples of a power of two, so that a difference of tallies is exact whatever was done before.
+    _tally.work = work_done() + math.ldexp(round(math.ldexp(work, 24)), -24)
 
 
 class HighsSolver:
@@ -120,6 +122,17 @@ class HighsSolver:
             highs.setSolution(start.size, program.integers.astype(np.int32), start)
         self._long_running = not linear or matrix.nnz > _LONG_RUNNING_ENTRIES
         return self._run()
+
+    def solve_roughly(self, program: Program, steps: int) -> Answer:
+        """At most so many steps of a first-order method (PDLP). Its x and duals are only nearly feasible."""
+        # Older releases of HiGHS have only the first.
+        known = self._highs.setOptionValue("solver", "hipdlp") == highspy.HighsStatus.kOk
+        self._method = "hipdlp" if known else "pdlp"
+        self.set_options(presolve="off", pdlp_iteration_limit=steps, primal_feasibility_tolerance=1e-7)
+        answer, solution = self.solve(program), self._highs.getSolution()
+        add_work(_WORK_PER_FIRST_ORDER_ENTRY * steps * program.matrix.nnz)
+        usable = solution.value_valid and answer.ending in ("optimal", "unfinished")
+        return answer._replace(x=np.array(solution.col_value)) if usable else answer
 
     def solve_again(self) -> Answer:
         """The last program with the changes made since, from its basis."""
@@ -180,7 +193,8 @@ class HighsSolver:
             with _stopping_on_interrupt(highs, self._long_running):
                 failed = highs.run() == highspy.HighsStatus.kError
             ending = _ENDINGS.get(highs.getModelStatus(), "unfinished")
-            if not failed and highs.getModelStatus() != highspy.HighsModelStatus.kUnknown:
+            unclear = failed or highs.getModelStatus() == highspy.HighsModelStatus.kUnknown
+            if not unclear or self._method in ("pdlp", "hipdlp"):
                 break
             highs.clearSolver()  # the old basis was too nearly singular
         info, solution = highs.getInfo(), highs.getSolution()

@@ -6,11 +6,12 @@ from typing import Any
 import solver_plugin as solver_plugin  # registers the solver with Pyomo
 
 _MODULES = {
-    "network.data": ("Arc", "Feed", "Network", "Pool", "Product", "Quality", "Tank"),
+    "network.data": ("Arc", "Feed", "Network", "Pool", "Product", "Quality", "SoftLimit", "Tank", "Total"),
     "network.rules": (
         "ByMass",
         "ByVolume",
         "CustomRule",
+        "Derived",
         "EthylMotorOctane",
         "EthylResearchOctane",
         "FlashPoint",
@@ -20,11 +21,12 @@ _MODULES = {
         "Viscosity",
     ),
     "cases.example": ("example_network",),
+    "comparison": ("Comparison", "compare_plans"),
     "files.reading": ("read_network",),
     "files.writing": ("write_network",),
     "model": ("build_model", "flows_of"),
     "plan": ("Plan",),
-    "planning": ("plan_blend",),
+    "planning": ("evaluate_plan", "plan_blend", "plan_cases"),
     "simulation": ("simulate",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

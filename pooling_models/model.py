@@ -9,7 +9,17 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression, SumExpression
 
 from pooling_models.network.checks import check_network
-from pooling_models.network.data import Network
+from pooling_models.network.data import Limit, Network
+from pooling_models.network.limits import (
+    ANCHOR_KINDS,
+    amount_limits,
+    anchor_limits,
+    no_limit,
+    penalties,
+    with_limits,
+)
+from pooling_models.network.plain import plain_network
+from pooling_models.network.rules import IndexRule
 from pooling_models.terms import Specification, Terms, mixture_limits
 from solver_plugin.arrays import Vector
 
@@ -26,6 +36,8 @@ def build_model(network: Network, *, all_qualities: bool = False) -> Any:
     `sales[product, t]` and `quality[pool or product, term, t]`. A term is the quality's own name where it
     blends by volume; `model.terms` lists them all. A term that can have only one value is a fixed variable.
 
+    Each limit with a penalty has a variable in `miss`. One with a priority is hard here.
+
     Only the terms that a limit depends on are modelled, unless `all_qualities` is set.
     """
     return _built(network, all_qualities).model
@@ -40,12 +52,14 @@ def build_model_with_site_balances(network: Network) -> Any:
 
 def _built(network: Network, all_qualities: bool) -> "_Builder":
     check_network(network)
+    network = plain_network(network)
     builder = _Builder(network, Terms(network, all_qualities=all_qualities))
     builder.add_volumes()
     builder.add_volume_balances()
     builder.add_qualities()
     builder.add_quality_balances()
     builder.add_pool_shares()
+    builder.add_sums()
     builder.add_profit()
     return builder
 
@@ -70,6 +84,10 @@ class _Builder:
         # Each row is divided by its term's range, so that its residual is a volume whatever the unit.
         ranges = terms.high.max(axis=(0, 1)) - terms.low.min(axis=(0, 1))
         self.ranges = np.where(ranges > 0, ranges, 1.0).tolist()
+        self.prices = penalties(network)
+        self.prices |= dict.fromkeys(anchor_limits(network), network.anchor.cost) if network.anchor else {}
+        self._miss_number = {limit: number for number, limit in enumerate(self.prices)}
+        self.model.miss = pyo.Var(range(len(self.prices)), bounds=(0, None), initialize=0.0)
         self.sources, self.targets = defaultdict(list), defaultdict(list)
         for arc in network.arcs:
             self.sources[arc.target].append(arc.source)
@@ -83,7 +101,12 @@ class _Builder:
         return pyo.Var(index, bounds=bounds, initialize={key: ends[0] for key, ends in bounds.items()})
 
     def add_volumes(self) -> None:
-        network, model, table = self.network, self.model, self.network.table
+        soft = {
+            limit: no_limit(limit)
+            for limit in self.prices
+            if not limit.item and limit.kind not in ANCHOR_KINDS
+        }
+        network, model, table = with_limits(self.network, soft), self.model, self.network.table
         ends = [(arc.source, arc.target) for arc in network.arcs]
         model.flow = self._variable(ends, table(network.arcs, "min_flow"), table(network.arcs, "max_flow"))
         nodes: Sequence[Any]
@@ -135,7 +158,7 @@ class _Builder:
         rows = []
         for specification in terms.specifications:
             place = (specification.limit.period, specification.mixer, specification.terms[0])
-            if len(specification.weights) == 1:
+            if len(specification.weights) == 1 and specification.limit not in self.prices:
                 end = -specification.constant / specification.weights[0]
                 if lower[place] < end < upper[place]:
                     (upper if specification.weights[0] > 0 else lower)[place] = end
@@ -180,7 +203,25 @@ class _Builder:
         else:
             excess = sum(w * mean for w, mean in zip(specification.weights, means, strict=True))
             excess = (excess + specification.constant) / self.ranges[specification.terms[0]]
-        return excess * sum(self._volume(limit.where, t))
+        return excess * sum(self._volume(limit.where, t)) - self._miss(limit) * self._rate(specification)
+
+    def _miss(self, limit: Limit) -> Any:
+        return self.model.miss[self._miss_number[limit]] if limit in self.prices else 0.0
+
+    def _rate(self, specification: Specification) -> float:
+        """The row's excess for a unit of the quality, at the limit and a middling density."""
+        limit, terms = specification.limit, self.terms
+        if specification.rule or limit not in self.prices:
+            return 1.0
+        rules = {
+            quality.name: quality.rule
+            for quality in self.network.qualities
+            if limit.kind.startswith("quality")
+        }
+        rate = abs(rule.slope(limit.value)) if isinstance(rule := rules.get(limit.item), IndexRule) else 1.0
+        for density in specification.terms[1:]:
+            rate *= (terms.low + terms.high)[limit.period, specification.mixer, density] / 2
+        return float(rate / self.ranges[specification.terms[0]])
 
     def add_quality_balances(self) -> None:
         """quality * content = the sum of quality * flow over the receipts and the stock brought forward."""
@@ -228,8 +269,28 @@ class _Builder:
                 excess = self.model.flow[pool.name, limit.where, t] - limit.value * self._inflow(
                     limit.where, t
                 )
-                rows[limit.where, limit.kind, pool.name, t] = excess >= 0 if limit.is_lower else excess <= 0
+                rows[limit.where, limit.kind, pool.name, t] = self._within(excess, limit)
         self.model.pool_share = pyo.Constraint(list(rows), rule=rows)
+
+    def _within(self, excess: Any, limit: Limit) -> Any:
+        return excess + self._miss(limit) >= 0 if limit.is_lower else excess - self._miss(limit) <= 0
+
+    def add_sums(self) -> None:
+        """The limits on amounts that are no bounds: totals, and those that may be missed."""
+        model, rows = self.model, {}
+        arcs = {arc.name: (arc.source, arc.target) for arc in self.network.arcs}
+        for limit in [*amount_limits(self.network), *anchor_limits(self.network)]:
+            if limit.since is not None or limit in self.prices:
+                key = arcs.get(limit.where, (limit.where,))
+                holders = (
+                    [model.stock]
+                    if limit.kind.endswith("stock")
+                    else [model.supply, model.throughput, model.sales, model.flow]
+                )
+                span = self.periods[limit.period if limit.since is None else limit.since : limit.period + 1]
+                amount = sum(holder[*key, t] for holder in holders for t in span if (*key, t) in holder)
+                rows[limit.where, limit.kind, span[0], span[-1]] = self._within(amount - limit.value, limit)
+        model.amount_limit = pyo.Constraint(list(rows), rule=rows)
 
     def add_site_balances(self) -> None:
         network, model, rows = self.network, self.model, {}
@@ -258,6 +319,7 @@ class _Builder:
                 (model.supply, -table(network.feeds, "cost")),
                 (model.flow, -table(network.arcs, "cost")),
                 (model.stock, of_stock),
+                (model.miss, -np.array(list(self.prices.values()))),
             )
             for variable, gain in zip(variables.values(), gains.ravel().tolist(), strict=True)
             if gain

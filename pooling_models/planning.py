@@ -1,33 +1,31 @@
-"""From a network to a checked plan, with a bound on what is left to gain."""
+"""The calls that users make: plan a network, check a plan that they typed, or plan a table of cases."""
 
 import math
 import time
-from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from plant_io import InputError, TableFormat
-from pooling_models.diagnosis import Diagnosis, diagnose
+from pooling_models.comparison import Comparison, compare_plans
+from pooling_models.daily.cases import read_cases
+from pooling_models.daily.stored_flows import read_flows
 from pooling_models.files.reading import read_network
-from pooling_models.marginal_values import marginal_values
+from pooling_models.findings import Findings
 from pooling_models.network.checks import check_network, network_warnings
-from pooling_models.network.data import Network
-from pooling_models.outcome import Outcome
+from pooling_models.network.data import Anchor, Network
+from pooling_models.network.plain import plain_network, without_huge_limits
 from pooling_models.plan import Plan
-from pooling_models.programs.expanded import Expanded
-from pooling_models.search.driver import Search
-from pooling_models.search.local import Unbounded, has_many_qualities
+from pooling_models.planner import Planner, Progress
+from pooling_models.remarks import plan_remarks
+from pooling_models.search.driver import Effort
+from pooling_models.simulation import simulate
 
-Progress = Callable[[float, float | None, float | None], object]
-
-# Of the time limit, what is kept for the marginal values: as a rule, and with many qualities.
-_CLOSING_SHARE, _LONGER_CLOSING_SHARE = 0.06, 0.15
-_USED_SHARE = 0.98  # HiGHS notices a deadline a little late
-_SECONDS_AFTER_INTERRUPT = 1.0
-_LEAST_MARGINAL_SECONDS = 5.0  # unless the time limit leaves less
+_USED_SHARE = 0.98  # of the time limit: HiGHS notices a deadline a little late
 
 
 def plan_blend(
@@ -38,94 +36,105 @@ def plan_blend(
     executor: Executor | None = None,
     progress: Progress | None = None,
     table_format: TableFormat | None = None,
+    gap: float | None = None,
+    attempts: int | None = None,
+    start: Any = None,
+    stay_close: float | None = None,
+    closing_on_spec: bool = False,
 ) -> Plan:
     """Plan a Network, or one in a JSON file, a workbook, a folder of CSV files or a dict of DataFrames.
 
-    The search ends when the plan is proved optimal, when it stops gaining, at `time_limit` seconds, or on
-    Ctrl-C; the best checked plan is returned in each case. Unless the time limit or Ctrl-C cuts it short, the
-    result depends on `seed` and not on `executor`. `progress(seconds, profit, bound)` is called as it goes.
+    The search ends when the plan is within the fraction `gap` of its bound (by default, within 1% and no
+    longer closing quickly), when it stops gaining, after `attempts`, at `time_limit` seconds, or on Ctrl-C.
+    The best checked plan is returned in each case. Unless the time limit or Ctrl-C cuts it short, the result
+    depends on `seed` and not on `executor`. `progress(seconds, profit, bound)` is called as it goes.
+
+    `start` is an earlier plan, in any form that `evaluate_plan` takes. With `stay_close`, each unit by which
+    a flow differs from it costs that much.
     """
     began = time.time()
+    _check_settings(time_limit, gap, attempts, start, stay_close)
+    given = _loaded(network, table_format, closing_on_spec)
+    flows = None
+    notes: list[str] = []
+    if start is not None:
+        flows, notes = read_flows(_rows_of(start), given, table_format, whole=False)
+        given = replace(given, anchor=Anchor(flows, stay_close)) if stay_close else given
+        flows = np.nan_to_num(flows)
+    deadline = began + _USED_SHARE * min(time_limit, 1e9)
+    planner = Planner(began, deadline, seed, Effort(gap, attempts or math.inf), executor, progress)
+    return _plan_of(planner.plan(given, flows), network, table_format, notes)
+
+
+def evaluate_plan(
+    network: Any, flows: Any, *, table_format: TableFormat | None = None, closing_on_spec: bool = False
+) -> Plan:
+    """Check and price a plan, without any search. Its status is `feasible` or `broken`.
+
+    `flows` is a table with the columns period, from, to and flow, as a file or a DataFrame; a stored result,
+    as its folder, workbook or JSON; a `Plan`; or an array [period, arc].
+    """
+    began = time.time()
+    given = _loaded(network, table_format, closing_on_spec)
+    typed, notes = read_flows(_rows_of(flows), given, table_format, whole=True)
+    plain = plain_network(given)
+    simulation = simulate(plain, typed)
+    status, remarks = "feasible" if simulation.feasible else "broken", plan_remarks(given, simulation)
+    findings = Findings(given, plain, status, "checked", time.time() - began, remarks, simulation=simulation)
+    return _plan_of(findings, network, table_format, notes)
+
+
+def plan_cases(
+    network: Any, cases: Any, *, table_format: TableFormat | None = None, **settings: Any
+) -> Comparison:
+    """Plan the base, then each case of a table of changes, and compare them.
+
+    The `settings` are those of `plan_blend`, and hold for each plan. Each case starts from the base's plan.
+    """
+    variants = read_cases(cases, _loaded(network, table_format, False), table_format)
+    plans = {"base": plan_blend(network, table_format=table_format, **settings)}
+    if plans["base"].flows is not None and not settings.get("stay_close"):
+        settings["start"] = plans["base"]
+    for name, variant in variants.items():
+        if all(plan.stopped_by != "interrupted" for plan in plans.values()):
+            plans[name] = plan_blend(variant, table_format=table_format, **settings)
+    return compare_plans(plans)
+
+
+def _check_settings(
+    time_limit: float, gap: float | None, attempts: int | None, start: Any, stay_close: float | None
+) -> None:
     if not time_limit > 0:
         raise InputError(f"The time limit is {time_limit}. Give a positive number of seconds.")
-    time_limit = min(time_limit, 1e9)
-    source = Path(network) if isinstance(network, str | PathLike) else None
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"The gap is {gap:g}. Give a fraction from 0 to below 1, such as 0.005 for 0.5%.")
+    if attempts is not None and not attempts >= 1:
+        raise InputError(f"The number of attempts is {attempts}. Give 1 or more.")
+    if stay_close is not None and not 0 <= stay_close < 1e15:
+        raise InputError(
+            f"The cost of staying close is {stay_close:g}. Give a cost for each unit, 0 or more."
+        )
+    if stay_close is not None and start is None:
+        raise InputError("There is no plan to stay close to. Give one to start from.")
+
+
+def _loaded(network: Any, table_format: TableFormat | None, closing_on_spec: bool) -> Network:
     if isinstance(network, Network):
-        check_network(network)
+        check_network(network := without_huge_limits(network))
     else:
         network = read_network(network, table_format=table_format)
-    expanded, deadline = Expanded(network), began + _USED_SHARE * time_limit
-
-    def report(search: Search) -> None:
-        if progress is not None:
-            progress(time.time() - began, search.best[1].profit if search.best else None, _bound(search))
-
-    closing = _LONGER_CLOSING_SHARE if has_many_qualities(expanded) else _CLOSING_SHARE
-    search = Search(expanded, seed, deadline - closing * time_limit, executor, report)
-    stopped_by = search.run()
-    if stopped_by == "interrupted":
-        deadline = min(deadline, time.time() + _SECONDS_AFTER_INTERRUPT)
-    diagnosis, values = Diagnosis(), None
-    with suppress(KeyboardInterrupt, Unbounded):
-        if not search.best and stopped_by not in ("interrupted", "unbounded"):
-            diagnose(diagnosis, network, search.prover.infeasible, seed, deadline)
-            if diagnosis.mend and not diagnosis.mend.changes:
-                search.offer_flows(diagnosis.mend.flows)
-        if search.best and stopped_by != "unbounded":
-            allowance = max(_LEAST_MARGINAL_SECONDS, time.time() - began)
-            values = marginal_values(expanded, search.best[0].flows, min(deadline, time.time() + allowance))
-    status = _status(search, stopped_by)
-    planned = status in ("optimal", "feasible")
-    outcome = Outcome(
-        network=network,
-        status=status,
-        bound=_bound(search) if status != "unbounded" else None,
-        stopped_by=stopped_by,
-        seconds=time.time() - began,
-        simulation=search.best[1] if search.best and planned else None,
-        marginal_values=values,
-        diagnosis=None if planned else diagnosis,
-        notes=[*network.notes, *network_warnings(network), *_remarks(search, status, values is not None)],
-        source=source,
-    )
-    return Plan(outcome)
+    loaded: Network = replace(network, closing_on_spec=True) if closing_on_spec else network
+    return loaded
 
 
-def _status(search: Search, stopped_by: str) -> str:
-    if stopped_by == "unbounded":
-        return "unbounded"
-    if search.best:
-        return "optimal" if search.closed and not search.prover.infeasible else "feasible"
-    if search.prover.infeasible:
-        return "infeasible"
-    return stopped_by if stopped_by in ("time_limit", "interrupted") else "failed"
+def _rows_of(plan: Any) -> Any:
+    if isinstance(plan, Plan) and plan.flows is None and plan.relaxed:
+        plan = plan.relaxed
+    return plan.to_dict() if isinstance(plan, Plan) else plan
 
 
-def _bound(search: Search) -> float | None:
-    # The relaxations leave out what is not linear in the terms. That says nothing unless it meets the plan.
-    if not math.isfinite(search.prover.bound) or (
-        search.expanded.specifications.curved.any() and not search.closed
-    ):
-        return None
-    bound = float(search.prover.bound * search.expanded.money_unit)
-    return max(bound, search.best[1].profit) if search.best else bound
-
-
-def _remarks(search: Search, status: str, has_marginal_values: bool) -> list[str]:
-    expanded, remarks = search.expanded, []
-    specifications = expanded.specifications
-    curved = {
-        limit.item for limit, flag in zip(specifications.limits, specifications.curved, strict=True) if flag
-    }
-    if status == "feasible" and curved:
-        remarks.append(f"No bound is given: the blending of {', '.join(sorted(curved))} has no linear form.")
-    elif status == "feasible" and search.prover.cut_short:
-        remarks.append("The time ran out on a tighter bound. A longer time limit may narrow the gap.")
-    if status in ("optimal", "feasible") and not has_marginal_values:
-        remarks.append("The marginal values could not be found in the time left.")
-    if status == "unbounded":
-        arcs = expanded.network.arcs
-        free = (expanded.plan_flows(expanded.capacity) == math.inf).any(axis=0)
-        names = [arc.name for arc, is_free in zip(arcs, free, strict=True) if is_free]
-        remarks.append(f"Nothing limits the flow on {', '.join(names[:8])}{', ...' * (len(names) > 8)}.")
-    return remarks
+def _plan_of(findings: Findings, source: Any, table_format: TableFormat | None, notes: list[str]) -> Plan:
+    path = Path(source) if isinstance(source, str | PathLike) else None
+    notes = [*findings.given.notes, *network_warnings(findings.given), *notes, *findings.notes]
+    relaxed = findings.relaxed and replace(findings.relaxed, source=path, table_format=table_format)
+    return Plan(replace(findings, notes=notes, source=path, table_format=table_format, relaxed=relaxed))

@@ -13,6 +13,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network
 from pooling_models.network.ingredients import Ingredients, opening_recipes
+from pooling_models.network.limits import softened, total_limits
+from pooling_models.network.plain import plain_network
 from solver_plugin.arrays import Vector
 
 TOLERANCE = 1e-6  # relative, on every balance and limit
@@ -26,7 +28,7 @@ class Violation(NamedTuple):
     relative_miss: float
 
 
-class Reading(NamedTuple):
+class LimitReading(NamedTuple):
     """A limit in each period, beside what the plan does there (NaN where there is no material)."""
 
     kind: str
@@ -35,9 +37,18 @@ class Reading(NamedTuple):
     limits: Vector
     actual: Vector
     misses: Vector  # relative; negative where there is room
+    since: int | None = None  # of a total
 
     def limit(self, period: int | np.integer) -> Limit:
-        return Limit(self.kind, self.where, self.item, int(period), float(self.limits[period]))
+        return Limit(self.kind, self.where, self.item, int(period), float(self.limits[period]), self.since)
+
+
+class Miss(NamedTuple):
+    """A soft limit that the plan does not keep."""
+
+    limit: Limit
+    actual: float
+    cost: float
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,9 @@ class Simulation:
     qualities: dict[str, Vector]  # [period, mixer]; NaN where there is nothing, or an ingredient's is unknown
     recipes: Vector  # [period, mixer, component]: shares of each feed, then of each tank's opening stock
     profit: float
-    readings: list[Reading]
+    money: dict[str, float]  # the parts that add up to the profit
+    missed: list[Miss]
+    readings: list[LimitReading]
     violations: list[Violation]
     worst_miss: float
 
@@ -63,9 +76,13 @@ class Simulation:
 
 def simulate(network: Network, flows: Vector) -> Simulation:
     """Follow `flows[period, arc]` through the network."""
+    network = plain_network(network)
     flows = np.array(flows, dtype=float).reshape(len(network.periods), len(network.arcs))
     plant = _Plant(network, flows)
-    readings = [*plant.amount_readings(), *plant.mixture_readings()]
+    readings = [*plant.amount_readings(), *plant.total_readings(), *plant.mixture_readings()]
+    prices = {limit: soft.penalty or 0.0 for limit, soft in softened(network).items()}
+    missed = list(plant.priced_misses(readings, prices)) if prices else []
+    money = plant.money() | {"penalties": -sum(miss.cost for miss in missed)}
     misses = [Violation("A flow is not a number", np.inf)] * (not np.isfinite(flows).all())
     misses += plant.balance_misses()
     for reading in readings:
@@ -74,6 +91,8 @@ def simulate(network: Network, flows: Vector) -> Simulation:
             {worst, *np.flatnonzero(reading.misses > TOLERANCE)} if reading.misses[worst] > 0 else ()
         ):
             limit = reading.limit(period)
+            if limit in prices and np.isfinite(reading.misses[period]):
+                continue
             figures = f"is {limit.value:.8g}, and the plan has {reading.actual[period]:.8g}"
             text = f"{network.describe(limit)} {figures}"
             misses.append(Violation(text, float(reading.misses[period])))
@@ -86,7 +105,14 @@ def simulate(network: Network, flows: Vector) -> Simulation:
         stock=plant.stock,
         qualities=plant.qualities,
         recipes=plant.recipes,
-        profit=plant.profit(),
+        profit=float(sum(money.values())),
+        money=money,
+        missed=[
+            miss
+            for miss in missed
+            if abs(miss.actual - miss.limit.value)
+            > TOLERANCE * (abs(miss.limit.value) or _FLOOR * plant.largest)
+        ],
         readings=readings,
         violations=[miss for miss in misses if miss.relative_miss > TOLERANCE],
         worst_miss=misses[0].relative_miss if misses else 0.0,
@@ -179,16 +205,18 @@ class _Plant:
             text = f"{network.pools[pool].name} is drawn from{network.when(period)}, but is dry"
             yield Violation(text, np.inf)
 
-    def _reading(self, limit: tuple[str, str, str], values: Vector, actual: Vector, size: float) -> Reading:
+    def _reading(
+        self, limit: tuple[str, str, str], values: Vector, actual: Vector, size: float
+    ) -> LimitReading:
         sign = -1 if Limit(*limit, 0, 0.0).is_lower else 1
         applies = np.isfinite(values) & ~np.isnan(actual)
         finite = np.where(applies, values, 0.0)
         floor = np.minimum(_FLOOR * size, np.where(finite == 0, np.inf, _MOST_FLOOR * np.abs(finite)))
         with np.errstate(over="ignore"):  # a plan with no flow at all has a floor near zero
             misses = sign * (actual - finite) / np.maximum(np.abs(finite), floor)
-        return Reading(*limit, values, actual, np.where(applies, misses, -np.inf))
+        return LimitReading(*limit, values, actual, np.where(applies, misses, -np.inf))
 
-    def amount_readings(self) -> Iterator[Reading]:
+    def amount_readings(self) -> Iterator[LimitReading]:
         network = self.network
         closing = self.stock[:, self.has_tank].copy()
         closing[:-1] = np.nan
@@ -209,7 +237,32 @@ class _Plant:
                     if np.isfinite(limits := network.by_period(getattr(item, kind))).any():
                         yield self._reading((kind, name, ""), limits, actual[:, column], self.largest)
 
-    def mixture_readings(self) -> Iterator[Reading]:
+    def total_readings(self) -> Iterator[LimitReading]:
+        network = self.network
+        volumes = np.hstack([self.supplied, self.drawn, self.received[:, self.pool_count :], self.flows])
+        names = [*self.number, *(arc.name for arc in network.arcs)]
+        for limit in (limit for total in network.totals for limit in total_limits(network, total)):
+            actual = np.full(len(volumes), np.nan)
+            actual[limit.period] = volumes[limit.since : limit.period + 1, names.index(limit.where)].sum()
+            reading = self._reading(limit[:3], network.by_period(limit.value), actual, self.largest)
+            yield reading._replace(since=limit.since)
+
+    def priced_misses(self, readings: list[LimitReading], prices: dict[Limit, float]) -> Iterator[Miss]:
+        contents = self.received.copy()
+        contents[:, : self.pool_count] += np.vstack([self.opening, self.stock[:-1]])
+        for reading in readings:
+            for period in np.flatnonzero((reading.misses > 0) & np.isfinite(reading.misses)):
+                if (limit := reading.limit(period)) in prices:
+                    actual, volume = float(reading.actual[period]), 1.0
+                    if limit.item:
+                        of_pool = (
+                            limit.kind.startswith("share") and self.number[limit.item] >= self.feed_count
+                        )
+                        mixer = self.number[limit.where] - self.feed_count
+                        volume = float((self.received if of_pool else contents)[period, mixer])
+                    yield Miss(limit, actual, prices[limit] * volume * abs(actual - limit.value))
+
+    def mixture_readings(self) -> Iterator[LimitReading]:
         network = self.network
         spans = {quality.name: self.ingredients.span(quality) for quality in network.qualities}
         for column, mixer in enumerate(network.mixers):
@@ -232,13 +285,15 @@ class _Plant:
         arc = np.flatnonzero((self.sources == source) & (self.targets == self.feed_count + mixer))[0]
         return self.flows[:, arc] / np.where(self.received[:, mixer] > 0, self.received[:, mixer], np.nan)
 
-    def profit(self) -> float:
+    def money(self) -> dict[str, float]:
         network, tanks = self.network, list(self.network.tanks.values())
-        stock = self.stock[:, self.has_tank]
-        return float(
-            np.sum(network.table(network.products, "price") * self.received[:, self.pool_count :])
-            - np.sum(network.table(network.feeds, "cost") * self.supplied)
-            - np.sum(network.table(network.arcs, "cost") * self.flows)
-            - np.sum(network.table(tanks, "holding_cost") * stock)
-            + network.table(tanks, "closing_value")[-1] @ stock[-1]
-        )
+        stock, anchor = self.stock[:, self.has_tank], network.anchor
+        parts = {
+            "sales": np.sum(network.table(network.products, "price") * self.received[:, self.pool_count :]),
+            "purchases": -np.sum(network.table(network.feeds, "cost") * self.supplied),
+            "transfers": -np.sum(network.table(network.arcs, "cost") * self.flows),
+            "holding": -np.sum(network.table(tanks, "holding_cost") * stock),
+            "closing stock": network.table(tanks, "closing_value")[-1] @ stock[-1],
+            "changes": -anchor.cost * np.nansum(np.abs(self.flows - anchor.flows)) if anchor else 0.0,
+        }
+        return {name: float(amount) + 0.0 for name, amount in parts.items()}

@@ -70,9 +70,9 @@ class Terms:
                 rising = rule.index(ends[1]) >= rule.index(ends[0])
                 sign, index = (-1.0 if limit.is_lower == rising else 1.0), float(rule.index(limit.value))
                 if rule.density:  # mean(density * index) - index(limit) * mean(density)
-                    yield Specification(limit, mixer, terms, (sign, -sign * index))
+                    yield Specification(limit, mixer, terms, (sign, -sign * index), span=span)
                 else:
-                    yield Specification(limit, mixer, terms, (sign,), -sign * index)
+                    yield Specification(limit, mixer, terms, (sign,), -sign * index, span=span)
 
     def _share_specifications(self) -> Iterator[Specification]:
         for feed in self.network.feeds:

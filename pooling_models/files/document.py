@@ -8,10 +8,11 @@ from typing import Any
 from plant_io.errors import suggestion
 from plant_io.reading.names import name_key
 from pooling_models.files import layout
-from pooling_models.network.data import Arc, Feed, Network, Pool, Product, Quality, Tank
+from pooling_models.network.data import Arc, Feed, Network, Pool, Product, Quality, SoftLimit, Tank, Total
 from pooling_models.network.errors import NetworkError, Place
 
-_SECTIONS = ("periods", "qualities", "feeds", "pools", "products", "arcs")
+_SECTIONS: tuple[str, ...] = ("periods", "qualities", "feeds", "pools", "products", "arcs")
+_SECTIONS += ("totals", "soft_limits", "period_lengths", *layout.FLAGS)
 _DESCRIPTIVE = re.compile(r"source|licen[cs]e|proven_optimal|best_known_.*|published_.*")
 MOST_PERIODS = 10_000
 _MOST_CELLS = 20_000_000  # periods times nodes and arcs times qualities: far beyond what can be planned
@@ -51,6 +52,12 @@ def network_from(document: Any, default_name: str) -> Network:
         volume_unit=str(document.get("volume_unit") or ""),
         currency=str(document.get("currency") or ""),
         notes=notes,
+        totals=tuple(_listed_part(Total, "totals", entry) for entry in reader.listed("totals")),
+        soft_limits=tuple(
+            _listed_part(SoftLimit, "soft_limits", entry) for entry in reader.listed("soft_limits")
+        ),
+        period_lengths=tuple(reader.listed("period_lengths")),
+        closing_on_spec=document.get("closing_on_spec") or False,
     )
 
 
@@ -102,7 +109,7 @@ class _Reader:
             given = _given(value, place, labels)
             value = [given.get(label) for label in labels]
         if not isinstance(value, list):
-            return value
+            return _unless_huge(place[2], value)
         if None in value[: len(self.periods)] and place[2] in ("cost", "price"):
             period = value.index(None)
             message = (
@@ -111,7 +118,9 @@ class _Reader:
             raise NetworkError(message, place, period)
         if any(isinstance(item, bool) for item in value):
             raise NetworkError(f"{_path(place)} must hold numbers, not true or false.", place)
-        return tuple(layout.absent_value(place[2]) if item is None else item for item in value)
+        return tuple(
+            layout.absent_value(place[2]) if item is None else _unless_huge(place[2], item) for item in value
+        )
 
     def pool(self, name: str, entry: Any) -> Pool:
         fields = self.fields(
@@ -126,6 +135,21 @@ class _Reader:
         place = ("arcs", Arc(entry["from"], entry["to"]).name)
         fields = self.fields(entry, place, ("from", "to", *layout.ARC_FIELDS))
         return Arc(fields.pop("from"), fields.pop("to"), **fields)
+
+
+def _unless_huge(field: str, value: Any) -> Any:
+    is_huge = type(value) in (int, float) and layout.is_no_limit(field, min(max(value, -1e300), 1e300))
+    return layout.absent_value(field) if is_huge else value
+
+
+def _listed_part(kind: Any, section: str, entry: Any) -> Any:
+    fields = dataclasses.fields(kind)
+    given = _given(entry, (section,), [field.name for field in fields])
+    for field in fields:
+        is_text = field.type is str and (field.name in given or field.default is dataclasses.MISSING)
+        if is_text and not isinstance(given.get(field.name), str):
+            raise NetworkError(f"Each of the {section} needs a name under '{field.name}'.")
+    return kind(**{name: _unless_huge(name, value) for name, value in given.items()})
 
 
 def _path(place: Place) -> str:
@@ -149,7 +173,10 @@ def _quality(entry: Any) -> Quality:
         return Quality(entry)
     if not (isinstance(entry, dict) and isinstance(entry.get("name"), str)):
         raise NetworkError(f'A quality must be a name, or an object with a "name", not {entry!r:.40}.')
-    place, kind = ("qualities", entry["name"]), str(entry.get("rule") or "volume")
+    place, kind = (
+        ("qualities", entry["name"]),
+        str(entry.get("rule") or ("derived" if "formula" in entry else "volume")),
+    )
     rule = {name_key(name): rule for name, rule in layout.RULES.items()}.get(
         name_key(kind).replace("vapor", "vapour")
     )
@@ -165,8 +192,10 @@ def _quality(entry: Any) -> Quality:
             wanted = "text" if name in layout.RULE_TEXTS else "a number"
             raise NetworkError(f"{_path(place)}: {name} must be {wanted}.", (*place, name))
     if "formula" in parameters and "formula" not in settings:
+        example = "x^1.25" if rule is layout.RULES["index"] else "(RON + MON) / 2"
         raise NetworkError(
-            f"{_path(place)}: the index rule needs a formula, such as x^1.25.", (*place, "formula")
+            f"{_path(place)}: the {kind} rule needs a formula, such as {example}.",
+            (*place, "formula"),
         )
     if "scale" in parameters:
         settings["scale"] = re.sub(r"DEG(REES?)?|[^A-Z]", "", settings.get("scale", unit or "C").upper())[:1]

@@ -66,6 +66,11 @@ class Entries:
         units = {"volume_unit": self._converter.volume_unit, "currency": self._converter.currency}
         return settings | {name: unit for name, unit in units.items() if unit}
 
+    def converted(self, field: str, figure: Figure, holder: Place) -> float:
+        """After `fill`: a figure from another table, as if it were that field of this node or arc."""
+        value: float = self._value((*holder, field), figure, 0)
+        return value
+
     def describe(self, sheet: Sheet) -> None:
         """Each column's meaning and unit, and the cells that are in none."""
         self._remarks.extend(sheet.table.left_out)

@@ -91,6 +91,8 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
     "shares": _FROM_TO
     | _SIDES
     | {"product": f"{_PRODUCT}|{_POOL}|name", "component": _FEED, "opening": "openingshare"},
+    "totals": _FROM_TO | _SIDES | {"where": f"{_FEED}|{_PRODUCT}|{_POOL}|arc"},
+    "soft_limits": {"where": f"{_FEED}|{_PRODUCT}|{_POOL}|arc", "item": _QUALITY, "penalty": "cost"},
     "arcs": _with(
         _PERIODS | _limits("flow", f"flow|rate|transfer|{_AMOUNT}", True),
         **{"from": "source|origin", "to": "target|destination|dest"},

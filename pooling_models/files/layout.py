@@ -9,6 +9,7 @@ from pooling_models.network.errors import NetworkError
 FORMAT_VERSION = 1
 
 SETTINGS = ("format_version", "name", "volume_unit", "currency")
+FLAGS = ("closing_on_spec",)
 FEED_FIELDS = ("cost", "min_supply", "max_supply")
 POOL_FIELDS = ("capacity", "min_throughput")
 TANK_FIELDS = ("min_stock", "max_stock", "holding_cost")
@@ -34,6 +35,7 @@ RULES: dict[str, type[rules.BlendingRule]] = {
     "index": rules.FormulaIndex,
     "ethyl_ron": rules.EthylResearchOctane,
     "ethyl_mon": rules.EthylMotorOctane,
+    "derived": rules.Derived,
 }
 RULE_QUALITIES = ("density", "ron", "mon", "olefins", "aromatics")  # these name other qualities
 RULE_TEXTS = (*RULE_QUALITIES, "formula", "scale")
@@ -42,7 +44,7 @@ RULE_NUMBERS = ("exponent", "sensitivity_constant", "olefins_constant", "aromati
 # Each table's columns. The feeds and pools also have a column for each quality.
 TABLES = {
     "about": ("setting", "value"),
-    "periods": ("period",),
+    "periods": ("period", "length"),
     "qualities": ("quality", "unit", "rule", *RULE_TEXTS, *RULE_NUMBERS),
     "feeds": ("feed", "period", *FEED_FIELDS),
     "feed_qualities": ("feed", "quality", "period", "value"),
@@ -51,6 +53,8 @@ TABLES = {
     "specifications": ("product", "quality", "period", "min", "max"),
     "shares": ("product", "component", "period", "min", "max", "opening"),
     "arcs": ("from", "to", "period", *ARC_FIELDS),
+    "totals": ("where", "period", "min", "max"),
+    "soft_limits": ("where", "limit", "item", "penalty", "priority"),
 }
 # What planners also call them.
 OTHER_TABLE_NAMES = {"components": "feeds", "tanks": "pools", "grades": "products", "specs": "specifications"}
@@ -97,6 +101,9 @@ MEANINGS = {
     "closing_value": "the credit for a unit left at the end",
     "min_flow": "the least flow in a period",
     "max_flow": "the most flow in a period",
+    "length": "the period's length, by which rates are multiplied",
+    "penalty": "the cost of missing the limit by a unit",
+    "priority": "the order in which limits are kept, 1 first",
     "min": "the lower limit",
     "max": "the upper limit",
     "opening": "the share in the opening stock",

@@ -59,7 +59,7 @@ class Qualities:
                 self._remarks.doubt(message, figure.where)
         for name, entry in self.entries.items():
             self._check_scale(name, entry)
-        if linear := [name for name, entry in self.entries.items() if "rule" not in entry]:
+        if linear := [name for name, entry in self.entries.items() if not entry.keys() & {"rule", "formula"}]:
             self._remarks.add(
                 "assumption", "", f"without a rule, these blend by volume: {listed(linear, 60)}."
             )

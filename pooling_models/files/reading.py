@@ -50,17 +50,22 @@ def check_tables(source: Any, table_format: TableFormat) -> Remarks:
     return remarks
 
 
+def gather(source: Any, table_format: TableFormat, remarks: Remarks) -> Gathering:
+    path = Path(source) if isinstance(source, str | PathLike) else None
+    tables = read_tables(source, expected_headings(), table_format=table_format, remarks=remarks)
+    if path is not None and path.is_dir():
+        refuse_empty_files(path, tables)
+    name = str(path or "The input")
+    return Gathering(known_sheets(tables, name, remarks), name, table_format, remarks)
+
+
 def _read(source: Any, table_format: TableFormat, remarks: Remarks) -> Network:
     path = Path(source) if isinstance(source, str | PathLike) else None
     gathering = None
     if path is not None and not path.is_dir() and path.suffix.lower() == ".json":
         document = _composed(read_json(path))
     else:
-        tables = read_tables(source, expected_headings(), table_format=table_format, remarks=remarks)
-        if path is not None and path.is_dir():
-            refuse_empty_files(path, tables)
-        name = str(path or "The input")
-        gathering = Gathering(known_sheets(tables, name, remarks), name, table_format, remarks)
+        gathering = gather(source, table_format, remarks)
         document = gathering.document
     try:
         network = network_from(document, path.resolve().stem if path else "blend")

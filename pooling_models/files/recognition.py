@@ -45,13 +45,13 @@ def known_sheets(tables: Mapping[str, Table], source: str, remarks: Remarks) -> 
             name = "feed_qualities"
         if name in known:
             raise InputError(f"{known[name].source} and {table.source} are both the {name}. Keep one.")
-        if name in layout.TABLES:
+        if name in layout.TABLES and (name != "totals" or _may_be(name, table)):
             known[name] = table
     further: dict[str, Sheet] = {}
     for title, table in tables.items():
         if table in known.values():
             continue
-        absent = [name for name in layout.TABLES if name not in known]
+        absent = [name for name in layout.TABLES if name not in known and _may_be(name, table)]
         if name := next((name for name in absent if _is_called(name, title, table)), ""):
             known[name] = table
             remarks.add("assumption", table.source, f"it is the table '{name}'.")
@@ -74,6 +74,12 @@ def known_sheets(tables: Mapping[str, Table], source: str, remarks: Remarks) -> 
         for row in sheet.table
     ]
     return {name: Sheet(name, _upright(name, table), qualities) for name, table in known.items()} | further
+
+
+def _may_be(name: str, table: Table) -> bool:
+    """Sheets of the planner's own are often called "totals" or "limits"."""
+    telling = {"totals": {"min", "max"}, "soft_limits": {"penalty", "priority"}}.get(name)
+    return telling is None or bool(telling & Sheet(name, table).columns.keys())
 
 
 def _upright(name: str, table: Table) -> Table:

@@ -9,6 +9,7 @@ import numpy as np
 from plant_io.reading.names import name_key
 from plant_io.reading.remarks import listed
 from pooling_models.network.data import Network, Pool, Product
+from pooling_models.network.derived import Derivation, with_derivations
 from pooling_models.network.ingredients import graph_of, opening_recipes
 from pooling_models.network.rules import ByVolume
 
@@ -66,9 +67,10 @@ def _without_money(network: Network, document: Mapping[str, Any]) -> Iterator[st
 
 
 def _idle_qualities(network: Network, converting: str | None) -> Iterator[str]:
-    rules = {quality.name: quality.rule for quality in network.qualities}
+    rules = {quality.name: quality.rule for quality in with_derivations(network.qualities)}
     limited = {name for mixer in network.mixers for name in (*mixer.quality_min, *mixer.quality_max)}
     used = limited | {read for name in limited for read in rules[name].inputs(name)}
+    used |= {name for name, rule in rules.items() if isinstance(rule, Derivation)}  # asked for, to be shown
     if idle := [f"'{name}'" for name in rules if name not in used and name != converting]:
         yield (
             f"No specification or rule uses {listed(idle, 30)}: read as a quality, and limiting nothing. "

@@ -12,6 +12,7 @@ from plant_io.reading.table import Row
 from pooling_models.files import layout
 from pooling_models.files.entries import Entries
 from pooling_models.files.figures import Figure, read_figure
+from pooling_models.files.optional_tables import read_flag, read_lengths, read_soft_limits, read_totals
 from pooling_models.files.periods import Periods, Span
 from pooling_models.files.qualities import Qualities
 from pooling_models.files.sheet import Sheet, is_dash
@@ -37,7 +38,7 @@ class Gathering:
     def __init__(
         self, sheets: Mapping[str, Sheet], source: str, table_format: TableFormat, remarks: Remarks
     ) -> None:
-        self._source, self._sheets, self._remarks = source, sheets, remarks
+        self._source, self.sheets, self._remarks = source, sheets, remarks
         self._row_spans: dict[Place, dict[Span, Row]] = defaultdict(dict)
         self._nodes: dict[str, dict[str, Any]] = {name: {} for name in (*_NODE_TABLES, "arcs")}
         settings = self._read_settings()
@@ -64,6 +65,13 @@ class Gathering:
         self.document["periods"] = [
             int(label) if _is_count(label) else label for label in self.periods.labels
         ]
+        self.document["period_lengths"] = read_lengths(sheets.get("periods"), self.periods)
+        self.document["totals"] = read_totals(
+            self._rows("totals"), self._nodes, self.periods, self._entries, remarks
+        )
+        self.document["soft_limits"] = read_soft_limits(
+            self._rows("soft_limits"), self._nodes, self._qualities, self._entries, remarks
+        )
         self.used_density = self._entries.used_density
         for sheet in sheets.values():
             self._entries.describe(sheet)
@@ -79,7 +87,7 @@ class Gathering:
 
     def _rows(self, name: str) -> Iterator[tuple[Sheet, Row]]:
         """Each row of a table whose further columns have been explained by now."""
-        if sheet := self._sheets.get(name):
+        if sheet := self.sheets.get(name):
             sheet.refuse_extra(self._remarks, self._qualities.entries if name in ("feeds", "pools") else None)
             yield from ((sheet, row) for row in sheet.table)
 
@@ -88,12 +96,16 @@ class Gathering:
         for sheet, row in self._rows("about"):
             if sheet.name_in(row, "setting").lower() in layout.REMARKS:
                 continue
-            name = sheet.reference(row, "setting", (*layout.SETTINGS, "period_length"), "setting")
+            name = sheet.reference(
+                row, "setting", (*layout.SETTINGS, *layout.FLAGS, "period_length"), "setting"
+            )
             column = sheet.columns.get("value") or sheet.table.require("value")
             if name in settings and row.text(column) != settings[name]:
                 raise row.error(f"{name} is given twice. Keep one.")
             if name == "period_length":
                 settings[name] = self._period_length(row, column)
+            elif name in layout.FLAGS:
+                settings[name] = read_flag(row, column)
             elif name != "format_version":
                 settings[name] = row.text(column)
         return settings
@@ -123,11 +135,11 @@ class Gathering:
                 self._entries.put((*place, field), None if once else span, figure, row, sheet.columns[field])
 
     def _read_nodes(self, name: str) -> None:
-        if (sheet := self._sheets.get(name)) is None:
+        if (sheet := self.sheets.get(name)) is None:
             return
         qualities = self._qualities.columns(sheet) if name != "products" else {}
         limits = self._limit_columns(sheet, bare=name == "products") if name != "feeds" else []
-        key, arcs = _NODE_TABLES[name], self._sheets.get("arcs")
+        key, arcs = _NODE_TABLES[name], self.sheets.get("arcs")
         joined = {arcs.text(row, end) for row in arcs.table for end in ("from", "to")} if arcs else set()
         rows = list(self._rows(name))
         for node, (_, row) in zip(sheet.node_names(key, joined, self._remarks), rows, strict=True):
@@ -181,7 +193,7 @@ class Gathering:
         return found
 
     def _read_listed_qualities(self) -> None:
-        if (sheet := self._sheets.get("feed_qualities")) is None:
+        if (sheet := self.sheets.get("feed_qualities")) is None:
             return
         holders = self._nodes["feeds"] | self._nodes["pools"]
         columns = {} if "quality" in sheet.columns else self._qualities.columns(sheet)
@@ -196,7 +208,7 @@ class Gathering:
 
     def _read_limits(self, name: str, key: str, kind: str) -> None:
         """As a list, or with a column for each quality, or with a column for each grade."""
-        if (sheet := self._sheets.get(name)) is None:
+        if (sheet := self.sheets.get(name)) is None:
             return
         pools = self._nodes["pools"]
         mixers, components = pools | self._nodes["products"], self._nodes["feeds"] | pools
@@ -240,7 +252,7 @@ class Gathering:
             name = Arc(ends["from"], ends["to"]).name
             arcs.setdefault(name, ends)
             self._read_row(sheet, row, ("arcs", name), "from", layout.ARC_FIELDS)
-        if "arcs" not in self._sheets:
+        if "arcs" not in self.sheets:
             if self._nodes["pools"]:
                 mend = "Add one with the columns 'from' and 'to', to say what fills and draws on each."
                 raise InputError(f"{self._source} has pools but no table 'arcs'. {mend}")
@@ -253,7 +265,7 @@ class Gathering:
             missing = [label for period, label in enumerate(self.periods.labels) if period not in covered]
             if None not in rows and missing:
                 mend = "Add one, or a row with no period for what holds in the rest."
-                column = self._sheets[place[0]].column("period")
+                column = self.sheets[place[0]].column("period")
                 raise next(iter(rows.values())).error(
                     f"{place[1]} has no row for period {missing[0]}. {mend}", column
                 )

@@ -14,9 +14,12 @@ from plant_io.reading.names import name_key
 from plant_io.report.files import write_text
 from plant_io.report.spreadsheets import write_csv, write_workbook
 from pooling_models.files import layout
+from pooling_models.files.column_help import COLUMN_HELP
 from pooling_models.network.checks import check_network
 from pooling_models.network.data import Network, Pool, Quality
+from pooling_models.network.derived import Derivation
 from pooling_models.network.errors import NetworkError
+from pooling_models.network.rules import Derived
 
 Record = dict[str, Any]
 
@@ -28,7 +31,7 @@ def write_network(network: Network, path: str | PathLike[str]) -> None:
     if path.suffix.lower() == ".json":
         write_text(path, json.dumps(document, indent=1, ensure_ascii=False) + "\n")
     elif path.suffix.lower() == ".xlsx":
-        write_workbook(path, _frames(document))
+        write_workbook(path, _frames(document), hints=COLUMN_HELP)
     elif not path.suffix or path.is_dir():
         # Empty tables are written too, so that none is left over from another network.
         for name, frame in _frames(document, keep_empty=True).items():
@@ -43,6 +46,12 @@ def _document_of(network: Network) -> dict[str, Any]:
         tank = {"opening_stock": 0.0} | _entry(pool.tank, layout.TANK_KEYS) if pool.tank else {}
         return _entry(pool, layout.POOL_FIELDS + layout.MIXTURE_LIMITS) | tank
 
+    optional = {
+        "totals": [_given_fields(total) for total in network.totals],
+        "soft_limits": [_given_fields(soft) for soft in network.soft_limits],
+        "period_lengths": _plain(network.period_lengths),
+        "closing_on_spec": network.closing_on_spec,
+    }
     return {
         "format_version": layout.FORMAT_VERSION,
         **{
@@ -59,13 +68,17 @@ def _document_of(network: Network) -> dict[str, Any]:
         "arcs": [
             {"from": arc.source, "to": arc.target} | _entry(arc, layout.ARC_FIELDS) for arc in network.arcs
         ],
-    }
+    } | {name: part for name, part in optional.items() if part}
 
 
 def _plain(value: Any) -> Any:
     if np.ndim(value):
         return [_plain(item) for item in value]
     return float(value) if math.isfinite(value) else None
+
+
+def _given_fields(item: object) -> Record:
+    return {name: value for name, value in vars(item).items() if value not in (None, "", math.inf)}
 
 
 def _entry(item: object, fields: Sequence[str]) -> dict[str, Any]:
@@ -81,6 +94,8 @@ def _entry(item: object, fields: Sequence[str]) -> dict[str, Any]:
 
 def _quality_entry(quality: Quality) -> dict[str, Any]:
     names = {rule: name for name, rule in layout.RULES.items()}
+    if isinstance(quality.rule, Derivation):
+        quality = Quality(quality.name, Derived(quality.rule.formula), quality.unit)
     if type(quality.rule) not in names:
         raise NetworkError(
             f"The rule of {quality.name} is Python code, which a file cannot hold. Use FormulaIndex."
@@ -114,9 +129,12 @@ def _frames(document: Mapping[str, Any], keep_empty: bool = False) -> dict[str, 
     for name, records in _records(document, wide).items():
         used = {column for record in records for column in record}
         optional = (
-            {"period", "opening", *layout.RULE_TEXTS, *layout.RULE_NUMBERS} - used - {layout.TABLES[name][0]}
+            {"period", "opening", "length", *layout.RULE_TEXTS, *layout.RULE_NUMBERS}
+            - used
+            - {layout.TABLES[name][0]}
         )
         columns = [column for column in layout.TABLES[name] if column not in optional]
+        columns += [end for end in ("first_period", "last_period") if end in used]
         columns += [quality for quality in wide if quality in used and name in ("feeds", "pools")]
         if records or keep_empty or name == "arcs":
             frames[name] = pd.DataFrame(records, columns=columns, dtype=object)
@@ -132,7 +150,15 @@ def _records(document: Mapping[str, Any], wide: Sequence[str]) -> dict[str, list
     tables["about"] = [
         {"setting": name, "value": document[name]} for name in layout.SETTINGS if name in document
     ]
+    tables["about"] += [{"setting": name, "value": "yes"} for name in layout.FLAGS if name in document]
     tables["periods"] = [{"period": label} for label in document["periods"]]
+    for record, length in zip(tables["periods"], document.get("period_lengths", ()), strict=False):
+        record["length"] = length
+    tables["soft_limits"] = document.get("soft_limits", [])
+    tables["totals"] = [
+        {f"{name}_period" if name in ("first", "last") else name: value for name, value in total.items()}
+        for total in document.get("totals", ())
+    ]
     tables["qualities"] = [{"quality": entry["name"], **entry} for entry in document["qualities"]]
     for table in ("feeds", "pools", "products"):
         key, _, *fields = layout.TABLES[table]

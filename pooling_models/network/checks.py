@@ -11,7 +11,10 @@ import numpy as np
 from pooling_models.network.data import Network, Pool, Product, Tank
 from pooling_models.network.errors import NetworkError, Place, check_known, fault
 from pooling_models.network.ingredients import graph_of
+from pooling_models.network.option_checks import check_options, idle_soft_limits
+from pooling_models.network.plain import plain_network
 from pooling_models.network.quality_checks import check_qualities, check_quality_name, mixer_place
+from pooling_models.network.rules import Derived
 from solver_plugin.arrays import Vector
 
 _LARGEST = 1e15  # HiGHS refuses larger coefficients
@@ -37,7 +40,8 @@ def check_network(network: Network) -> None:
     graph = graph_of(network)
     for mixer in network.mixers:
         _check_specifications(network, mixer, graph)
-    check_qualities(network, graph)
+    check_options(network)
+    check_qualities(plain_network(network), graph)
 
 
 def network_warnings(network: Network) -> list[str]:
@@ -49,6 +53,14 @@ def network_warnings(network: Network) -> list[str]:
     notes = [f"No feed can reach {mixer.name}." for mixer in network.mixers if mixer.name not in reached]
     if network.qualities and not any(mixer.quality_min or mixer.quality_max for mixer in network.mixers):
         notes.append("There are no specifications, so the qualities play no part in this plan.")
+    notes += idle_soft_limits(network)
+    given = {name for feed in network.feeds for name in feed.quality}
+    given |= {name for tank in network.tanks.values() for name in tank.opening_quality}
+    notes += [
+        f"{quality.name} is worked out from its formula, so the values given for it were not used."
+        for quality in network.qualities
+        if isinstance(quality.rule, Derived) and quality.name in given
+    ]
     ends = {product.name for product in network.products} | set(network.tanks)
     return notes + [
         f"No arc leaves {node}." for node in graph if node not in ends and not graph.out_degree(node)

@@ -1,6 +1,7 @@
 """The data classes. Amounts are volumes per period, in one unit throughout."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -90,6 +91,48 @@ class Arc:
         return f"{self.source} -> {self.target}"
 
 
+@dataclass(frozen=True)
+class Total:
+    """Limits on a volume summed over the periods `first` to `last`, by default all.
+
+    `where` names a feed (what is bought), a pool (drawn), a product (sold) or an arc, as "from -> to".
+    """
+
+    where: str
+    first: int | str | None = None
+    last: int | str | None = None
+    min: float = 0.0
+    max: float = math.inf
+
+
+@dataclass(frozen=True)
+class SoftLimit:
+    """Lets the limits of one kind at one place be missed, in every period: give a penalty or a priority.
+
+    A `penalty` is paid for each unit of volume, or for a mixture each unit of volume times the miss.
+    A limit with a `priority` gives way only if there is no plan otherwise, and those with 1 give way last.
+    """
+
+    where: str
+    limit: str  # the field that holds it, such as min_demand, quality_max or max_total
+    item: str = ""  # the quality or component; by default all
+    penalty: float | None = None
+    priority: int | None = None
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """An earlier plan to stay close to."""
+
+    flows: Vector  # [period, arc]; NaN where that plan says nothing
+    cost: float  # for each unit by which a flow differs
+
+
+def period_text(label: int | str) -> str:
+    """A label as it is printed: a date has no time of midnight."""
+    return re.sub(r"(?<=^\d{4}-\d\d-\d\d)[ T]00:00(:00)?$", "", str(label))
+
+
 class Limit(NamedTuple):
     """One of the planner's limits in one period."""
 
@@ -98,6 +141,7 @@ class Limit(NamedTuple):
     item: str  # the quality or component, if any
     period: int  # counted from 0
     value: float
+    since: int | None = None  # a total runs from this period to `period`
 
     @property
     def is_lower(self) -> bool:
@@ -118,6 +162,13 @@ class Network:
     how_read: Sequence[Remark] = field(default=(), compare=False, repr=False, kw_only=True)
     notes: Sequence[str] = field(default=(), compare=False)  # a reader's remarks, shown with the plan
 
+    totals: Sequence[Total] = field(default=(), kw_only=True)
+    soft_limits: Sequence[SoftLimit] = field(default=(), kw_only=True)
+    # With lengths, the limits on supplies, throughputs, demands and flows, and the holding costs, are rates.
+    period_lengths: Sequence[float] = field(default=(), kw_only=True)
+    closing_on_spec: bool = field(default=False, kw_only=True)  # a grade's tank must end on specification
+    anchor: Anchor | None = field(default=None, kw_only=True, compare=False, repr=False)
+
     @property
     def mixers(self) -> list[Pool | Product]:
         return [*self.pools, *self.products]
@@ -134,13 +185,29 @@ class Network:
         columns = [self.by_period(getattr(item, attribute)) for item in items]
         return np.array(columns).reshape(len(items), len(self.periods)).T
 
+    def span_of(self, total: Total) -> tuple[int, int]:
+        """The numbers of a total's first and last periods."""
+        labels = [period_text(label) for label in self.periods]
+        first = 0 if total.first is None else labels.index(period_text(total.first))
+        return first, len(labels) - 1 if total.last is None else labels.index(period_text(total.last))
+
+    def between(self, first: int, last: int) -> str:
+        """Words such as ' from week 2 to week 4'."""
+        return self.when(last) if first == last else f" from{self.when(first)[3:]} to{self.when(last)[3:]}"
+
     def when(self, period: int) -> str:
         """Words such as ' in period 3' or ' in week 2'; none if there is only one period."""
-        label = str(self.periods[period])
+        label = period_text(self.periods[period])
         return f" in {'period ' * label.isdigit()}{label}" * (len(self.periods) > 1)
 
-    def describe(self, limit: Limit) -> str:
+    def describe(self, limit: Limit, when: str | None = None) -> str:
         """A limit in the planner's words, such as 'Premium: least RON in week 2'."""
+        if limit.kind.startswith("opening"):
+            return f"{limit.where}: {f'{limit.item} of the ' * bool(limit.item)}opening stock"
+        if when is None:
+            when = self.between(limit.period if limit.since is None else limit.since, limit.period)
+        if limit.kind == "quality":
+            return f"{limit.where}: {limit.item} as supplied"
         noun = "share of " * limit.kind.startswith("share") + limit.item
         noun = noun or ("throughput" if limit.kind == "capacity" else limit.kind[4:].replace("_", " "))
-        return f"{limit.where}: {'least' if limit.is_lower else 'greatest'} {noun}{self.when(limit.period)}"
+        return f"{limit.where}: {'least' if limit.is_lower else 'greatest'} {noun}{when}"

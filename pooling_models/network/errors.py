@@ -19,7 +19,7 @@ class NetworkError(InputError):
 
 
 def fault(place: Place, message: str, period: int | None = None) -> NetworkError:
-    noun = "Quality" if place[0] == "qualities" else place[0][:-1].capitalize()
+    noun = "Quality" if place[0] == "qualities" else place[0][:-1].capitalize().replace("_", " ")
     return NetworkError(f"{noun} '{place[1]}': {message}", place, period)
 
 

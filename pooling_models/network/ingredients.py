@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 
 from pooling_models.network.data import Network, Quality
+from pooling_models.network.derived import Derivation
 from pooling_models.network.rules import Span
 from solver_plugin.arrays import Vector
 
@@ -35,6 +36,9 @@ class Ingredients:
         self.feed_entries = len(network.periods) * len(network.feeds)
         self.count = self.feed_entries + len(network.tanks)
         self.values = {quality.name: _values(network, quality.name) for quality in network.qualities}
+        for quality in network.qualities:
+            if isinstance(quality.rule, Derivation):
+                self.values[quality.name] = quality.rule.of_ingredients(self.values)
 
     def terms(self, quality: Quality) -> dict[str, Vector]:
         with np.errstate(all="ignore"):

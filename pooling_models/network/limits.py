@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network
+from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network, SoftLimit, Total
+
+ANCHOR_KINDS = ("min_kept_flow", "max_kept_flow")  # the two sides of an earlier plan's flow
 
 
 def amount_limits(network: Network) -> Iterator[Limit]:
@@ -25,6 +27,47 @@ def amount_limits(network: Network) -> Iterator[Limit]:
                     limit = Limit(kind, name, "", period, value)
                     if value != no_limit(limit) and ("closing" not in kind or period == last):
                         yield limit
+    for total in network.totals:
+        yield from (limit for limit in total_limits(network, total) if limit.value != no_limit(limit))
+
+
+def total_limits(network: Network, total: Total) -> tuple[Limit, Limit]:
+    first, last = network.span_of(total)
+    least = Limit("min_total", total.where, "", last, float(total.min), first)
+    return least, least._replace(kind="max_total", value=float(total.max))
+
+
+def anchor_limits(network: Network) -> Iterator[Limit]:
+    for period, flows in enumerate(network.anchor.flows.tolist() if network.anchor else ()):
+        for arc, flow in zip(network.arcs, flows, strict=True):
+            if not math.isnan(flow):
+                yield from (Limit(kind, arc.name, "", period, flow) for kind in ANCHOR_KINDS[flow <= 0 :])
+
+
+def softened(network: Network) -> dict[Limit, SoftLimit]:
+    """Each limit that may be missed. An entry that names the item wins over one that does not."""
+    entries = {(soft.where, soft.limit, soft.item): soft for soft in network.soft_limits}
+    return {
+        limit: soft
+        for limit in (all_limits(network) if entries else ())
+        if (
+            soft := entries.get(
+                (limit.where, limit.kind, limit.item), entries.get((limit.where, limit.kind, ""))
+            )
+        )
+    }
+
+
+def penalties(network: Network) -> dict[Limit, float]:
+    """The price of missing each limit that has one."""
+    return {limit: soft.penalty for limit, soft in softened(network).items() if soft.penalty is not None}
+
+
+def without_penalties(network: Network) -> Network:
+    """The network less the limits that have a price, which can never rule a plan out."""
+    loose = with_limits(network, {limit: no_limit(limit) for limit in penalties(network)})
+    ranked = [soft for soft in network.soft_limits if soft.penalty is None]
+    return replace(loose, soft_limits=ranked, anchor=None)
 
 
 def all_limits(network: Network) -> Iterator[Limit]:
@@ -49,7 +92,12 @@ def with_limits(network: Network, values: Mapping[Limit, float]) -> Network:
     changes: dict[tuple[str, str], list[Limit]] = {}
     for limit in values:
         holder = "arc" if limit.kind.endswith("flow") else "tank" if limit.kind.endswith("stock") else "node"
-        changes.setdefault((holder, limit.where), []).append(limit)
+        if limit.since is None:
+            changes.setdefault((holder, limit.where), []).append(limit)
+
+    def changed_total(total: Total) -> Total:
+        least, most = (values.get(limit, limit.value) for limit in total_limits(network, total))
+        return replace(total, min=least, max=most)
 
     def changed(item: Any, holder: str, name: str) -> Any:
         fields: dict[str, Any] = {}
@@ -72,5 +120,6 @@ def with_limits(network: Network, values: Mapping[Limit, float]) -> Network:
         feeds=[changed(feed, "node", feed.name) for feed in network.feeds],
         pools=[changed(pool, "node", pool.name) for pool in network.pools],
         products=[changed(product, "node", product.name) for product in network.products],
+        totals=[changed_total(total) for total in network.totals],
         arcs=[changed(arc, "arc", arc.name) for arc in network.arcs],
     )

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 
 from pooling_models.network.data import Network, Pool, Product, Quality
+from pooling_models.network.derived import Derivation
 from pooling_models.network.errors import NetworkError, Place, check_known, fault
 from pooling_models.network.ingredients import Ingredients
 from pooling_models.network.rules import TEMPERATURE_SCALES, IndexRule
@@ -33,8 +34,13 @@ def check_quality_name(network: Network, name: str, place: Place) -> None:
 def _check_rule_inputs(network: Network, quality: Quality) -> None:
     place = ("qualities", quality.name, "rule")
     inputs = quality.rule.inputs(quality.name)
+    derived = {other.name for other in network.qualities if isinstance(other.rule, Derivation)}
     for name in inputs:
         check_quality_name(network, name, place)
+        if name != quality.name and name in derived:
+            raise fault(
+                place, f"its rule reads {name}, which is derived. Name a quality that the feeds have."
+            )
     if len(set(inputs)) < len(inputs):
         raise fault(place, f"its rule reads {', '.join(inputs)}, which must be different qualities.")
     if getattr(quality.rule, "scale", "C") not in TEMPERATURE_SCALES:

@@ -255,3 +255,16 @@ class CustomRule(BlendingRule):
 
     def combine(self, means: Sequence[Any], span: Span) -> Any:
         return self.blend_value(*means)
+
+
+@dataclass(frozen=True)
+class Derived(BlendingRule):
+    """A formula of the blend's other qualities, such as `(RON + MON) / 2`, with + - * / ^ and brackets."""
+
+    formula: str
+
+    def terms(self, quality: str, values: Values) -> dict[str, Any]:
+        raise TypeError(f"{quality} has terms only within a network, which has the other qualities' rules.")
+
+    def combine(self, means: Sequence[Any], span: Span) -> Any:
+        raise TypeError("A derived quality has a value only within a network.")

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from pooling_models.network.data import Limit, Network
-from pooling_models.network.limits import amount_limits
-from pooling_models.programs.scales import largest_ordinary_gain, ordinary_range, typical_size
+from pooling_models.network.limits import amount_limits, anchor_limits, penalties
+from pooling_models.network.plain import plain_network
+from pooling_models.programs.scales import largest_ordinary_gain, ordinary_range, real_sizes, typical_size
 from pooling_models.programs.specifications import Specifications
 from pooling_models.terms import Terms, mixture_limits
 from solver_plugin.arrays import Indices, Mask, Vector
@@ -16,6 +17,7 @@ from solver_plugin.arrays import Indices, Mask, Vector
 _TYPICAL_FLOW = 100.0  # flows are scaled to this, which puts HiGHS's tolerances well inside the plan's
 _TYPICAL_GAIN = 10.0  # for a unit of flow
 _SLIGHT_GAIN = 1e-4 * _TYPICAL_FLOW * _TYPICAL_GAIN
+SETTLED = 1e-10  # of a term's range: values this near are the same, well inside the plans' tolerance
 _CAPACITY_SWEEPS = 6  # each passes the limits on by one arc; fewer only leave the capacities looser
 
 
@@ -30,13 +32,15 @@ class Placement(NamedTuple):
 class Expanded:
     """Nodes are the mixers period by period, then the ingredients, then one sink. All arrays are scaled.
 
-    Arcs are the network's period by period, then the stocks, then the opening stocks. Each limit in `elastic`
-    may be missed, and the gain is then minus the sum of the relative misses, not the profit. Its miss is one
-    more arc, from the sink to the sink.
+    Arcs are the network's period by period, then the stocks, then the opening stocks. Each limit in
+    `elastic` may be missed, and the gain is then minus the sum of the relative misses, not the profit.
+    Otherwise a limit may be missed at its penalty, if it has one. The miss of an amount is one more arc, from
+    the sink to the sink.
     """
 
     def __init__(self, network: Network, elastic: Collection[Limit] = ()) -> None:
-        self.network, self.terms = network, Terms(network)
+        self.network = network = plain_network(network)
+        self.terms, self.is_elastic, self.penalties = Terms(network), bool(elastic), penalties(network)
         self.periods, self.width = len(network.periods), len(network.mixers)
         self.mixer_count = self.periods * self.width
         self.sink = self.mixer_count + len(self.terms.values)
@@ -44,17 +48,22 @@ class Expanded:
         self.is_pool: Mask = np.zeros(self.sink + 1, dtype=bool)
         self.is_pool[: self.mixer_count] = np.arange(self.mixer_count) % self.width < len(network.pools)
         limits = list(amount_limits(network))
-        sizes = np.array([limit.value for limit in limits if limit.value > 0] or [_TYPICAL_FLOW])
+        sizes = real_sizes(limits, [tank.opening_stock for tank in network.tanks.values()], _TYPICAL_FLOW)
+        if network.anchor:
+            self.penalties |= dict.fromkeys(kept := list(anchor_limits(network)), network.anchor.cost)
+            limits += kept
         self.volume_unit = typical_size(sizes) / _TYPICAL_FLOW
         self._lay_arcs()
-        self._lay_rows(limits, elastic)
         self.money_unit = self.volume_unit * largest_ordinary_gain(self.gain) / _TYPICAL_GAIN
+        self._lay_rows(limits, elastic)
         if elastic:
             self.money_unit = 1 / (_TYPICAL_FLOW * _TYPICAL_GAIN)
         self.gain *= self.volume_unit / self.money_unit
         self.slight_gain = self._slight_gain(sizes.min() / self.volume_unit)
         self._find_capacities()
         self._scale_terms()
+        # A pool whose mixture cannot change is as good as a feed: its flows are in no product.
+        self.varied: Mask = self.is_pool & np.any(self.tracked & (self.high - self.low > SETTLED), axis=1)
         self.specifications = Specifications(self, elastic)
 
     def plan_flows(self, flows: Vector) -> Vector:
@@ -62,18 +71,22 @@ class Expanded:
         return (flows[: self.flow_count] * self.volume_unit).reshape(self.periods, -1)
 
     def scaled_flows(self, flows: Vector) -> Vector:
-        """The inverse of `plan_flows`: the stocks follow from the balances."""
+        """The inverse of `plan_flows`: the stocks and misses follow from the rows."""
         scaled = self.lower.copy()
         scaled[: self.flow_count] = flows.ravel() / self.volume_unit
         known = np.ones(scaled.size, dtype=bool)
         known[self._stocks] = False
         surplus = self.inflows(scaled * known) - self.outflows(scaled * known)
         scaled[self._stocks] = np.maximum(np.cumsum(surplus[self.tail[self._stocks]], axis=0), 0)
+        sums, rows = self.sums @ scaled, self._missable
+        scaled[self.misses] = np.abs(
+            sums[rows] - np.clip(sums[rows], self.row_lower[rows], self.row_upper[rows])
+        )
         return scaled
 
     def admits(self, flows: Vector, slip: float = 1e-6) -> bool:
         """Whether the flows meet the volume balances and the limits on amounts."""
-        values = np.append(flows, self.rows @ flows)
+        values = np.append(flows, self.sums @ flows)
         lower, upper = np.append(self.lower, self.row_lower), np.append(self.upper, self.row_upper)
         return bool(
             np.all(np.abs(values - np.clip(values, lower, upper)) <= slip * (1 + 1e-3 * np.abs(values)))
@@ -121,6 +134,7 @@ class Expanded:
         self.lower: Vector = np.concatenate([np.zeros(sources.size + holders.size), opening[filled]])
         self.upper: Vector = np.where(self.lower > 0, self.lower, np.inf)
         self._stocks = self.flow_count + np.arange(holders.size).reshape(holders.shape)
+        self._products = {product.name for product in network.products}
         self._arc_number = {arc.name: number for number, arc in enumerate(network.arcs)}
         self._leaving: dict[str, list[int]] = {name: [] for name in self._nodes}
         self._entering: dict[str, list[int]] = {name: [] for name in self._nodes}
@@ -128,16 +142,17 @@ class Expanded:
             self._leaving[arc.source].append(number)
             self._entering[arc.target].append(number)
 
-    def _arcs_under(self, limit: Limit) -> list[int]:
+    def arcs_under(self, limit: Limit) -> list[int]:
         """The arcs whose flows add up to the limited amount."""
         if limit.kind.endswith("stock"):
             return [self._stocks[limit.period, list(self.network.tanks).index(limit.where)]]
-        if limit.kind.endswith("flow"):
+        if limit.where in self._arc_number and limit.kind.endswith(("flow", "total")):
             numbers = [self._arc_number[limit.where]]
         else:
-            entering = limit.kind.endswith("demand") or limit.kind.startswith("share")
+            entering = limit.kind.startswith("share") or limit.where in self._products
             numbers = (self._entering if entering else self._leaving)[limit.where]
-        return [limit.period * len(self.network.arcs) + number for number in numbers]
+        periods = range(limit.period if limit.since is None else limit.since, limit.period + 1)
+        return [period * len(self.network.arcs) + number for period in periods for number in numbers]
 
     def _lay_rows(self, limits: Sequence[Limit], elastic: Collection[Limit]) -> None:
         self.placements: list[Placement] = []
@@ -148,31 +163,33 @@ class Expanded:
         ]
         entries: list[tuple[int, int, float]] = []
         sides: list[tuple[float, float]] = []
-        miss_gains: list[float] = []
+        miss_gains: dict[int, float] = {}  # by row
         for limit in [*limits, *shares]:
-            arcs, side = self._arcs_under(limit), limit.value / self.volume_unit
+            arcs, side = self.arcs_under(limit), limit.value / self.volume_unit
+            soft = limit in elastic or limit in self.penalties
             weights, size = [1.0] * len(arcs), max(side, 0.01 * _TYPICAL_FLOW)
             if limit.item:
                 source = self._nodes[limit.item][limit.period]
                 weights, side = [(self.tail[arc] == source) - limit.value for arc in arcs], 0.0
                 size = max(limit.value, 0.01) * _TYPICAL_FLOW
-            elif limit.kind.endswith(("flow", "stock")) and limit not in elastic:
+            elif limit.kind.endswith(("flow", "stock")) and not soft:
                 ends, tighter = (self.lower, max) if limit.is_lower else (self.upper, min)
                 ends[arcs[0]] = tighter(ends[arcs[0]], side)
                 self.placements.append(Placement(limit, False, arcs[0]))
                 continue
-            if limit in elastic:
+            if soft:
                 arcs.append(self.tail.size + len(miss_gains))
                 weights.append(1.0 if limit.is_lower else -1.0)
-                miss_gains.append(-1 / (size * self.volume_unit))
+                miss_gains[len(sides)] = -self.penalties.get(limit, 1 / (size * self.volume_unit))
             self.placements.append(Placement(limit, True, len(sides)))
             entries += [(len(sides), arc, weight) for arc, weight in zip(arcs, weights, strict=True)]
             sides.append((side, np.inf) if limit.is_lower else (-np.inf, side))
-        if elastic:
-            misses = np.ones(len(miss_gains), dtype=np.int64)
-            self.gain = np.concatenate([0 * self.gain, miss_gains])
-            self.tail, self.head = (np.append(ends, self.sink * misses) for ends in (self.tail, self.head))
-            self.lower, self.upper = np.append(self.lower, 0 * misses), np.append(self.upper, np.inf * misses)
+        misses = np.ones(len(miss_gains), dtype=np.int64)
+        self._missable = np.array(list(miss_gains), dtype=np.int64)
+        self.misses = self.tail.size + np.arange(misses.size)
+        self.gain = np.concatenate([self.gain * (not elastic), list(miss_gains.values())])
+        self.tail, self.head = (np.append(ends, self.sink * misses) for ends in (self.tail, self.head))
+        self.lower, self.upper = np.append(self.lower, 0 * misses), np.append(self.upper, np.inf * misses)
         balance = len(sides) + np.cumsum(self.is_pool) - 1
         for nodes, sign in ((self.head, 1.0), (self.tail, -1.0)):
             entries += [
@@ -183,22 +200,27 @@ class Expanded:
         self.rows = sparse.coo_array(
             (values, (rows.astype(int), columns.astype(int))), (len(sides), self.tail.size)
         )
+        self.sums = self.rows.tocsr()  # a COO array with one row would give a scalar
         self.row_lower, self.row_upper = np.array(sides, dtype=float).reshape(-1, 2).T
 
     def _find_capacities(self) -> None:
         """What the limits imply for each arc (`capacity`) and for each mixer's content."""
         drawn, content = np.full(self.sink + 1, np.inf), np.full(self.sink + 1, np.inf)
         self.least_content = self.inflows(self.lower)
-        missable = set(self.rows.row[self.tail[self.rows.col] == self.sink].tolist())
+        capacity, missable = self.upper.copy(), set(self._missable.tolist())
         for limit, is_row, index in self.placements:
-            if is_row and not limit.item and not limit.kind.endswith(("flow", "stock")):
+            if not is_row or limit.item or index in missable:
+                continue
+            if limit.kind == "max_total":
+                arcs = self.arcs_under(limit)
+                capacity[arcs] = np.minimum(capacity[arcs], limit.value / self.volume_unit)
+            elif limit.since is None:
                 node, value = self._nodes[limit.where][limit.period], limit.value / self.volume_unit
                 if limit.is_lower:
                     self.least_content[node] = max(self.least_content[node], value)
-                elif index not in missable:
+                else:
                     (content if limit.kind == "max_demand" else drawn)[node] = value
         self.least_content = np.maximum(self.least_content, self.outflows(self.lower))
-        capacity = self.upper.copy()
         is_flow = np.arange(capacity.size) < self.flow_count
         capacity[is_flow] = np.minimum(capacity, drawn[self.tail])[is_flow]
         for _ in range(_CAPACITY_SWEEPS + self.periods * bool(self.network.tanks)):
@@ -207,6 +229,11 @@ class Expanded:
             content = np.minimum(content, np.where(self.is_pool, sent, np.inf))
             content[: self.mixer_count] = np.minimum(content, self.inflows(capacity))[: self.mixer_count]
             capacity = np.minimum(capacity, np.minimum(content[self.tail], content[self.head]))
+        # No plan gains by a miss larger than its row can need.
+        most = abs(self.sums)[self._missable][:, : capacity.size - self.misses.size]
+        sides = np.where(np.isfinite(self.row_lower), self.row_lower, 0.0)[self._missable]
+        most.eliminate_zeros()
+        capacity[self.misses] = np.where(sides > 0, sides, most @ capacity[: most.shape[1]])
         self.capacity, self.most_content = (
             np.maximum(capacity, self.lower),
             np.maximum(content, self.least_content),

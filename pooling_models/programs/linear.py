@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from initialization.highs import Program
+from initialization.highs import HighsSolver, Program
 from solver_plugin.arrays import Indices, Vector
 
 _ZERO_REDUCED_GAIN = 1e-9  # round-off, which an unlimited column would turn into an infinite bound
@@ -35,6 +35,20 @@ def largest_sum(weights: Vector, lower: Vector, upper: Vector) -> float:
     ends = np.where(weights > 0, upper, lower)
     counted = np.isfinite(ends) | (np.abs(weights) > _ZERO_REDUCED_GAIN)
     return float(weights[counted] @ ends[counted])
+
+
+def conflict_multipliers(program: Program, solver: HighsSolver, rows: Indices) -> Vector | None:
+    """The duals of the least sum of misses in these rows. If that is not zero, they are a Farkas ray."""
+    slacks = sparse.eye_array(program.row_lower.size, format="csc")[:, rows]
+    elastic = replace(
+        program,
+        gain=np.append(0 * program.gain, np.full(2 * rows.size, -1.0)),
+        lower=np.append(program.lower, np.zeros(2 * rows.size)),
+        upper=np.append(program.upper, np.full(2 * rows.size, np.inf)),
+        matrix=sparse.hstack([program.matrix, slacks, -slacks], format="csc"),
+    )
+    answer = solver.solve(elastic)
+    return answer.duals if answer.ending == "optimal" else None
 
 
 def rules_out(program: Program, ray: Vector | None) -> bool:

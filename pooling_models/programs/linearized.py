@@ -17,7 +17,7 @@ from pooling_models.programs.state import State
 from solver_plugin.arrays import Indices, Mask, Vector
 
 
-class Graph(NamedTuple):
+class MixingGraph(NamedTuple):
     """The expanded graph, or one in which some pools have several copies. Arc i is column i."""
 
     tail: Indices
@@ -28,9 +28,9 @@ class Graph(NamedTuple):
     error_limit: Vector  # [node]
 
 
-def graph_at(expanded: Expanded, state: State, error_limit: Vector) -> Graph:
-    tracked = expanded.tracked & expanded.is_pool[:, None]
-    return Graph(expanded.tail, expanded.head, state.outlet_shares, state.means, tracked, error_limit)
+def graph_at(expanded: Expanded, state: State, error_limit: Vector) -> MixingGraph:
+    tracked = expanded.tracked & expanded.varied[:, None]
+    return MixingGraph(expanded.tail, expanded.head, state.outlet_shares, state.means, tracked, error_limit)
 
 
 def add_flows(assembly: Assembly, expanded: Expanded, lower: Vector, upper: Vector) -> None:
@@ -40,14 +40,14 @@ def add_flows(assembly: Assembly, expanded: Expanded, lower: Vector, upper: Vect
     assembly.put(expanded.rows.row, expanded.rows.col, expanded.rows.data)
 
 
-def error_cells(graph: Graph, specifications: SpecificationRows) -> Mask:
+def error_cells(graph: MixingGraph, specifications: SpecificationRows) -> Mask:
     """Which [node, term] get an error column and a balance row: those that these specifications depend on."""
     read = np.zeros(graph.tracked.shape[1], dtype=bool)
     read[specifications.terms.ravel()] = True
     return graph.tracked & read
 
 
-def add_mixing(assembly: Assembly, graph: Graph, specifications: SpecificationRows) -> Indices:
+def add_mixing(assembly: Assembly, graph: MixingGraph, specifications: SpecificationRows) -> Indices:
     """Add the pools' errors, their balances and the specifications. Returns the specifications' rows."""
     nodes, terms = np.nonzero(error_cells(graph, specifications))
     error = np.full(graph.tracked.shape, -1)
@@ -74,7 +74,7 @@ def add_mixing(assembly: Assembly, graph: Graph, specifications: SpecificationRo
     return rows
 
 
-def hold_outlet_shares(assembly: Assembly, graph: Graph, held: Mask) -> None:
+def hold_outlet_shares(assembly: Assembly, graph: MixingGraph, held: Mask) -> None:
     """Make the outlets of the pools in `held` [node] keep their shares."""
     arcs = np.flatnonzero(held[graph.tail])
     content = np.full(held.size, -1)

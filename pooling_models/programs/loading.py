@@ -6,6 +6,7 @@ import numpy as np
 
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import State, means_of
+from pooling_models.simulation import simulate
 
 
 def load_state(model: Any, expanded: Expanded, state: State) -> None:
@@ -25,6 +26,10 @@ def load_state(model: Any, expanded: Expanded, state: State) -> None:
     ):
         for variable, value in zip(variables.values(), values.ravel().tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
+    plan = simulate(expanded.network, expanded.plan_flows(state.flows)) if len(model.miss) else None
+    for limit, _, cost in plan.missed if plan else ():
+        if limit in expanded.penalties:
+            model.miss[list(expanded.penalties).index(limit)].set_value(cost / expanded.penalties[limit])
     unscaled = np.zeros((expanded.sink + 1, len(terms.names)))
     unscaled[mixers : expanded.sink] = np.nan_to_num(terms.values)
     means = means_of(expanded, state.inlet_shares, unscaled)

@@ -4,13 +4,17 @@ Planners write 1e9 for "no limit", a huge cost for "only if nothing else will do
 pure additive. None may set the scale, or the real amounts would vanish in the solvers' tolerances.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from pooling_models.network.data import Limit
 from pooling_models.terms import Terms
 from solver_plugin.arrays import Vector
 
 _QUANTILE = 0.4  # below the median, since limits overstate the flows
 _TOKEN_RATIO = 100.0  # a limit this far above the others is taken for a token
+_HUGE, _APART = 1e6, 1e4  # and so are all from this size up, however many, if this far above the rest
 _PENALTY_RATIO = 1000.0  # and a cost this far above the others for a penalty
 _OUTLIER_RATIO = 100.0  # an ingredient this far above the others and the limits can enter only as a trace
 
@@ -21,6 +25,14 @@ def typical_size(values: Vector) -> float:
         float(np.quantile(sample, _QUANTILE, method="lower")) for sample in (values, np.unique(values))
     )
     return common if common <= _TOKEN_RATIO * distinct else distinct
+
+
+def real_sizes(limits: Sequence[Limit], stocks: Sequence[float], default: float) -> Vector:
+    """The positive limits on amounts, less the huge ones that stand far apart from all that must flow."""
+    sizes = np.sort([limit.value for limit in limits if limit.value > 0] or [default])
+    needed = max([*stocks, *(limit.value for limit in limits if limit.is_lower)], default=0.0)
+    apart = (sizes[1:] > _APART * np.maximum(sizes[:-1], needed)) & (sizes[1:] >= _HUGE)
+    return sizes[: np.argmax(apart) + 1] if apart.any() else sizes
 
 
 def largest_ordinary_gain(gains: Vector) -> float:

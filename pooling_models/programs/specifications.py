@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pooling_models.network.data import Limit
-from pooling_models.network.rules import IndexRule
+from pooling_models.network.rules import ByVolume, IndexRule
 from solver_plugin.arrays import Indices, Mask, Vector
 
 if TYPE_CHECKING:
     from pooling_models.programs.expanded import Expanded
 
+_SECANT_SAMPLES = 200
 _DIFFERENCE_STEP = 1e-5  # near the cube root of the precision, as suits a central difference
 
 
@@ -73,13 +74,32 @@ class Specifications:
         self._curved_groups = defaultdict(list)
         for row in np.flatnonzero(self.curved).tolist():
             self._curved_groups[self.limits[row].item].append(row)
-        # The price of a unit of excess times volume, which is infinite unless the limit is elastic.
-        self.miss_price = np.full(kept.size, np.inf)
+        # The price of a unit of excess times volume, which is infinite unless the limit may be missed.
+        self.miss_price, reach = np.full(kept.size, np.inf), np.median(expanded.reach) or 1.0
         for row, entry in enumerate(self._entries):
             if entry.limit in elastic:
-                volume = expanded.least_content[self._rows.node[row]] or np.median(expanded.reach) or 1.0
+                volume = expanded.least_content[self._rows.node[row]] or reach
                 size = max(abs(entry.limit.value) * self.room_per_unit(row, expanded.values), 0.01)
                 self.miss_price[row] = 1 / (size * volume * expanded.money_unit)
+        # A penalty is on the quality itself. The search takes the index's slope at the limit, and the
+        # bound the least price that any mixture could pay.
+        self.least_miss_price = self.miss_price.copy()
+        for row, limit in enumerate(self.limits if expanded.penalties else ()):
+            if limit in expanded.penalties:
+                price = expanded.penalties[limit] * expanded.volume_unit / expanded.money_unit
+                self.miss_price[row] = price / max(self.room_per_unit(row, expanded.values), 1e-12)
+                self.least_miss_price[row] = price / self._most_room_per_unit(row, expanded)
+
+    def _most_room_per_unit(self, row: int, expanded: "Expanded") -> float:
+        limit = self.limits[row]
+        rule = self._rules[limit.item] if limit.kind.startswith("quality") else None
+        room = max(self.room_per_unit(row, expanded.high), 1e-12)
+        if not isinstance(rule, IndexRule) or isinstance(rule, ByVolume):
+            return room
+        worst = self._entries[row].span[not limit.is_lower]
+        values = np.linspace(limit.value, worst, _SECANT_SAMPLES)[1:]
+        secants = np.abs((rule.index(values) - rule.index(limit.value)) / (values - limit.value))
+        return room * max(1.0, np.nanmax(secants) / max(abs(rule.slope(limit.value)), 1e-12))
 
     def linear_rows(self) -> SpecificationRows:
         return self._rows.select(~self.curved)

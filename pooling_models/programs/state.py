@@ -47,6 +47,8 @@ def state_at(expanded: Expanded, flows: Vector, before: State | Vector | None = 
         inlet_weights = outlet_weights = np.ones(flows.size) if before is None else before
     inlet_shares = shares_of(flows, inlet_weights, expanded.head)
     means = means_of(expanded, inlet_shares, expanded.values)
+    settled = expanded.is_pool & ~expanded.varied  # even when dry
+    means[settled] = np.where(expanded.tracked, expanded.low, means)[settled]
     rows = expanded.specifications.at(means)
     return State(
         flows=flows,

@@ -1,7 +1,6 @@
 """The charts of a plan's page."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ from plant_io.report.charts import new_chart
 from plant_io.report.values import TONE_COLORS
 
 _PALETTE = [*colormaps["tab20"].colors[0::2], *colormaps["tab20"].colors[1::2]]  # type: ignore[attr-defined]
-_COLORS = [color for number, color in enumerate(_PALETTE) if number % 10 != 7]  # grey is for the rest
+COLORS = [color for number, color in enumerate(_PALETTE) if number % 10 != 7]  # grey is for the rest
 _MOST_COMPONENTS = 14
-_INK, _BAND = "#1f5f9e", "#dfe8f1"
+INK, _BAND = "#1f5f9e", "#dfe8f1"
 
 
-def _panels(count: int, columns: int, height: float, extra: float = 0.0) -> tuple[Any, list[Any]]:
+def panels_for(count: int, columns: int, height: float, extra: float = 0.0) -> tuple[Any, list[Any]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure, axes = new_chart(width=10, height=extra + height * rows, rows=rows, columns=columns)
@@ -31,7 +30,7 @@ def recipe_chart(volumes: Any) -> Any:
     shares = 100 * volumes.div(volumes.sum(axis=1), axis=0)
     order = shares.sum().sort_values(ascending=False).index
     named = order if len(order) <= _MOST_COMPONENTS + 1 else order[:_MOST_COMPONENTS]
-    parts = [(name, shares[name].to_numpy(), color) for name, color in zip(named, _COLORS, strict=False)]
+    parts = [(name, shares[name].to_numpy(), color) for name, color in zip(named, COLORS, strict=False)]
     if len(order) > len(named):
         parts.append(
             (
@@ -56,38 +55,12 @@ def recipe_chart(volumes: Any) -> Any:
     return figure
 
 
-def stock_chart(stock: Any, periods: Sequence[int | str], unit: str) -> Any:
-    figure, panels = _panels(stock["pool"].nunique(), 3, 1.9, 0.4)
-    ends, labels = np.arange(1, len(periods) + 1), ["start", *map(str, periods)]
-    step = math.ceil(len(labels) * max(map(len, labels)) / (90 / min(len(panels), 3)))
-    for axes, (pool, rows) in zip(panels, stock.groupby("pool", sort=False), strict=True):
-        axes.plot(
-            [0, *ends],
-            [rows["opening"].iloc[0], *rows["closing"]],
-            color=_INK,
-            marker="o",
-            markersize=3,
-            clip_on=False,
-        )
-        for limit in ("min_stock", "max_stock"):
-            axes.stairs(
-                rows[limit].where(rows[limit] > 0),
-                [0, *ends[:-1] + 0.5, ends[-1]],
-                baseline=None,
-                color="#777777",
-                linestyle="--",
-            )
-        axes.set_xticks(range(0, len(labels), step), labels[::step])
-        axes.set(title=pool, ylabel=unit, ylim=(0, None))
-    return figure
-
-
 def quality_chart(qualities: Any) -> Any:
     """A panel for each quality and a row for each mixture. The periods lie one under another in the row."""
     places = list(dict.fromkeys(qualities["where"]))
     periods = list(dict.fromkeys(qualities["period"]))
     columns = 2 if qualities["quality"].nunique() == 4 else 3
-    figure, panels = _panels(
+    figure, panels = panels_for(
         qualities["quality"].nunique(), columns, 0.8 + len(places) * (0.4 if len(places) < 6 else 0.2)
     )
     for number, (axes, (name, rows)) in enumerate(
@@ -111,7 +84,7 @@ def quality_chart(qualities: Any) -> Any:
                 axes.plot(np.repeat(rows[side][own], 2), edges, color="#444444", linewidth=1)
         binding = (rows["giveaway"] == 0).to_numpy()
         size = 5 if len(periods) * len(places) <= 24 else 2.5
-        for chosen, color in ((~binding, _INK), (binding, TONE_COLORS["warning"])):
+        for chosen, color in ((~binding, INK), (binding, TONE_COLORS["warning"])):
             axes.plot(
                 rows["value"][chosen], heights[chosen], "o", color=color, markersize=size, markeredgewidth=0
             )

@@ -7,40 +7,61 @@ import numpy as np
 from plant_io.report import how_read
 from plant_io.report.network import Edge, Node
 from plant_io.report.page import Page
-from pooling_models.network.data import Network
-from pooling_models.outcome import Outcome
-from pooling_models.report.charts import quality_chart, recipe_chart, stock_chart
-from pooling_models.report.summary import TONES, headline, product_totals, readable_limits, summary_tables
+from pooling_models.findings import Findings
+from pooling_models.network.data import Limit, Network
+from pooling_models.report.blend_sheets import blended_places
+from pooling_models.report.charts import quality_chart, recipe_chart
+from pooling_models.report.summary import (
+    TONES,
+    Tables,
+    advice_tables,
+    headline,
+    product_totals,
+    readable_limits,
+    relaxed_line,
+    trouble_tables,
+)
+from pooling_models.report.time_charts import TimeAxis, blend_chart, quality_trends, stock_chart
 from pooling_models.simulation import Simulation
 
 # What still reads well in one picture or open table. The workbook has everything.
 _LABELLED_ARCS, _DRAWN_ARCS = 30, 70
 _RECIPE_BARS, _MOST_BARS = 16, 60
 _QUALITY_PANELS, _STOCK_PANELS = 9, 24
+_BLEND_PANELS, _TREND_LINES = 8, 6
 _OPEN_ROWS = 15
 
 
-def page_of(outcome: Outcome) -> Page:
-    network = outcome.network
+def page_of(findings: Findings, tables: Tables, warning: str = "") -> Page:
+    network = findings.network
     page = Page(
         network.name,
         f"Blend plan, with volumes in {network.volume_unit}" if network.volume_unit else "Blend plan",
     )
-    page.alert(outcome.message, TONES.get(outcome.status, "bad"))
-    for note in outcome.notes:
+    page.alert(findings.message, TONES.get(findings.status, "bad"))
+    for note in filter(None, [warning, *findings.notes]):
         page.alert(note, "warning")
-    page.figures(headline(outcome))
-    if outcome.simulation is None:
-        for title, frame in summary_tables(outcome).items():
+    page.figures(headline(findings))
+    if findings.simulation is None:
+        for title, frame in advice_tables(findings).items():
             page.heading(title)
             page.table(frame)
+        if relaxed := relaxed_line(findings):
+            page.alert(relaxed, detail="It is in relaxed_plan.html and relaxed_plan.xlsx.")
         how_read.add_to_page(page, network.how_read)
         return page
-    _add_flows(page, network, outcome.simulation, outcome.tables["flows"])
-    _add_recipes(page, outcome)
-    _add_stock(page, network, outcome.tables["stock"])
-    _add_qualities(page, outcome.tables["qualities"])
-    _add_limits(page, outcome)
+    for title, frame in trouble_tables(findings, tables).items():
+        page.heading(title)
+        page.table(frame)
+    time = TimeAxis(findings.given)
+    _add_flows(page, network, findings.simulation, tables["flows"])
+    _add_blends(page, network, tables["blends"], time)
+    _add_recipes(page, findings, tables)
+    _add_stock(page, network, tables["stock"], time)
+    _add_qualities(page, tables["qualities"], time)
+    _add_economics(page, findings, tables)
+    if findings.stopped_by != "checked":
+        _add_limits(page, findings, tables)
     how_read.add_to_page(page, network.how_read)
     return page
 
@@ -83,37 +104,91 @@ def _add_flows(page: Page, network: Network, simulation: Simulation, flows: Any)
     page.table(flows[flows["flow"] > 1e-7 * flows["flow"].max()], caption="Flows by period", collapsed=True)
 
 
-def _add_recipes(page: Page, outcome: Outcome) -> None:
-    recipes = outcome.tables["recipes"]
+def _add_blends(page: Page, network: Network, blends: Any, time: TimeAxis) -> None:
+    shown = blends[blends["to"].isin(blended_places(network)[:_BLEND_PANELS])]
+    if len(shown) and len(network.periods) > 1:
+        page.heading("Blends")
+        caption = "What is pumped in each period. blend_sheets.html has a sheet to print for each."
+        page.chart(blend_chart(shown, network.periods, time, network.volume_unit), caption)
+
+
+def _add_economics(page: Page, findings: Findings, tables: Tables) -> None:
+    network, parts, giveaway = findings.network, tables["economics"], tables["giveaway"]
+    page.heading("Economics")
+    parts = parts[(parts["amount"] != 0) | parts["item"].isin(["profit", "margin"])]
+    tones = ["good" if item in ("profit", "margin") else None for item in parts["item"]]
+    page.table(
+        parts.rename(columns={"amount": network.currency or "amount"}),
+        caption="The margin charges the opening stock at its closing value",
+        tones=tones,
+    )
+    if findings.valuation.limits is None:
+        return
+    components = tables["components"].rename(
+        columns={"value": "value of one more unit", "break_even_price": "break-even price"}
+    )
+    page.table(
+        components.dropna(axis=1, how="all"), caption="Components", collapsed=len(components) > _OPEN_ROWS
+    )
+    specifications = tables["specifications"]
+    if len(specifications):
+        names = [
+            network.describe(Limit(kind, where, item, 0, 0.0), "")
+            for where, kind, item in specifications[["where", "limit", "item"]].to_numpy()
+        ]
+        frame = (
+            specifications.assign(limit=names)
+            .drop(columns=["where", "item"])
+            .rename(columns=lambda name: name.replace("_", " "))
+        )
+        page.table(
+            frame,
+            caption="Specifications: the profit for each unit that one moves in all periods",
+            collapsed=len(frame) > _OPEN_ROWS,
+        )
+    costly = giveaway[giveaway["cost"] > 0].sort_values("cost", ascending=False).drop(columns="where")
+    if len(costly):
+        costly = costly.assign(limit=costly["limit"].str.removeprefix("quality_")).rename(
+            columns={"unit_value": "worth of a unit"}
+        )
+        page.table(
+            costly,
+            caption="Giveaway, priced at what the quality is worth where it binds",
+            collapsed=len(costly) > _OPEN_ROWS,
+        )
+
+
+def _add_recipes(page: Page, findings: Findings, tables: Tables) -> None:
+    recipes = tables["recipes"]
     page.heading("Recipes")
     if len(recipes):
         bars, caption = recipes["product"], "Each product traced back to its feeds"
-        if len(outcome.network.periods) > 1:
+        if len(findings.network.periods) > 1:
             dated = bars + ", " + recipes["period"].astype(str)
             bars, caption = (
                 (dated, caption)
                 if dated.nunique() <= _RECIPE_BARS
                 else (bars, f"{caption}, over all periods")
             )
-        order = recipes["product"].map([product.name for product in outcome.network.products].index)
+        order = recipes["product"].map([product.name for product in findings.network.products].index)
         ordered = recipes.assign(bar=bars).iloc[np.argsort(order.to_numpy(), kind="stable")]
         volumes = ordered.pivot_table("volume", "bar", "component", aggfunc="sum", fill_value=0.0, sort=False)
         page.chart(recipe_chart(volumes.head(_MOST_BARS)), f"{caption}.")
-    page.table(product_totals(outcome), caption="Products, over all periods")
+    page.table(product_totals(tables), caption="Products, over all periods")
     percent = recipes.assign(share=100 * recipes["share"]).rename(columns={"share": "share, %"})
     page.table(percent, caption="Recipes by period", collapsed=True)
 
 
-def _add_stock(page: Page, network: Network, stock: Any) -> None:
+def _add_stock(page: Page, network: Network, stock: Any, time: TimeAxis) -> None:
     if len(stock):
         shown = stock[stock["pool"].isin(list(network.tanks)[:_STOCK_PANELS])]
         page.heading("Stock")
         caption = "Stock at the end of each period. The dashed lines are the heel and the capacity."
-        page.chart(stock_chart(shown, network.periods, network.volume_unit), caption)
+        page.chart(stock_chart(shown, time, network.volume_unit), caption)
         page.table(stock, caption="Stock by period", collapsed=True)
 
 
-def _add_qualities(page: Page, qualities: Any) -> None:
+def _add_qualities(page: Page, qualities: Any, time: TimeAxis) -> None:
     limited = qualities[qualities["giveaway"].notna()]
     if not len(limited):
         return
@@ -122,13 +197,18 @@ def _add_qualities(page: Page, qualities: Any) -> None:
     charted = binding.sort_values(ascending=False, kind="stable").index[:_QUALITY_PANELS]
     places = limited["where"].unique()[:_MOST_BARS]
     caption = "The band is what the limits allow. An orange dot is on a limit; a blue one gives quality away."
-    if limited["period"].nunique() > 1:
+    over_time = len(time.labels) > 1 and len(places) <= _TREND_LINES
+    if over_time:
+        caption = (
+            "The dashed lines are the limits. An orange dot is on a limit; any other gives quality away."
+        )
+    elif limited["period"].nunique() > 1:
         caption += " Each row has a dot for each period, the first at the top."
     if len(binding) > len(charted):
         caption += f" These are the {len(charted)} of {len(binding)} qualities that bind most often."
-    page.chart(
-        quality_chart(limited[limited["quality"].isin(charted) & limited["where"].isin(places)]), caption
-    )
+    rows = qualities if over_time else limited
+    rows = rows[rows["quality"].isin(charted) & rows["where"].isin(places)]
+    page.chart(quality_trends(rows, time) if over_time else quality_chart(rows), caption)
     caption = "Each limited quality and its giveaway, the distance to the nearer limit"
     if len(limited) > 500:
         closest = limited.groupby(["where", "quality"], sort=False)["giveaway"].idxmin()
@@ -137,12 +217,12 @@ def _add_qualities(page: Page, qualities: Any) -> None:
     page.table(limited, caption=caption, tones=tones, collapsed=len(limited) > _OPEN_ROWS, max_rows=1000)
 
 
-def _add_limits(page: Page, outcome: Outcome) -> None:
-    limits = readable_limits(outcome.tables["limits"])
+def _add_limits(page: Page, findings: Findings, tables: Tables) -> None:
+    limits = readable_limits(tables["limits"])
     if not len(limits):
         return
     page.heading("Binding limits")
-    currency = f", in {outcome.network.currency}," if outcome.network.currency else ""
+    currency = f", in {findings.network.currency}," if findings.network.currency else ""
     page.paragraph(
         f"The profit{currency} that is gained for each unit that a limit is eased, and lost for each "
         "unit that it is tightened. The figures hold for small changes to one limit. Those that matter most "

@@ -6,23 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pooling_models.diagnosis import Diagnosis
-from pooling_models.marginal_values import MarginalValue
+from pooling_models.advice.diagnosis import Advice
+from pooling_models.economics.costs import unit_costs
+from pooling_models.economics.marginal_values import MarginalValue
+from pooling_models.findings import Findings
 from pooling_models.network.data import Limit, Network
-from pooling_models.outcome import Outcome
+from pooling_models.report.money import COLUMNS, money_rows
 from pooling_models.report.record import FORMAT_VERSION, limit_record
-from pooling_models.simulation import TOLERANCE, Simulation
+from pooling_models.simulation import TOLERANCE, Simulation, Violation
 
 _TRACE = 1e-7  # a smaller share of a mixture is round-off
+_DUST = 1e-9  # of the largest flow
 _LIMIT_COLUMNS = ["period", "where", "limit", "item", "value"]
 
 
-def tables_of(outcome: Outcome) -> dict[str, pd.DataFrame]:
-    network, simulation = outcome.network, outcome.simulation
+def tables_of(findings: Findings) -> dict[str, pd.DataFrame]:
+    network, simulation = findings.network, findings.simulation
     facts = {
-        name: getattr(outcome, name) for name in ("status", "message", "profit", "bound", "gap", "seconds")
+        name: getattr(findings, name)
+        for name in ("status", "message", "profit", "margin", "bound", "gap", "seconds")
     }
-    items = [("name", network.name), *facts.items(), *(("note", note) for note in outcome.notes)]
+    items = [("name", network.name), *facts.items(), *(("note", note) for note in findings.notes)]
     items += [
         ("volume_unit", network.volume_unit),
         ("currency", network.currency),
@@ -30,8 +34,9 @@ def tables_of(outcome: Outcome) -> dict[str, pd.DataFrame]:
     ]
     tables = {"summary": pd.DataFrame(items, columns=["item", "value"], dtype=object)}
     if simulation is None:
-        return tables | _diagnosis_tables(network, outcome.diagnosis or Diagnosis())
+        return tables | _advice_tables(network, findings.advice)
     return tables | {
+        "blends": _blends(network, simulation),
         "flows": _flows(network, simulation),
         "purchases": _trade(network, network.feeds, simulation.supplied, "feed", "cost", "spent"),
         "sales": _trade(
@@ -45,7 +50,19 @@ def tables_of(outcome: Outcome) -> dict[str, pd.DataFrame]:
         "recipes": _recipes(network, simulation),
         "stock": _stock(network, simulation),
         "qualities": _qualities(network, simulation),
-        "limits": _limits(network, simulation, outcome.marginal_values),
+        "limits": _limits(network, simulation, findings.valuation.limits),
+        **{
+            name: pd.DataFrame(rows, columns=list(COLUMNS[name]))
+            for name, rows in money_rows(findings).items()
+        },
+        "missed": pd.DataFrame(
+            [
+                (*_limit_cells(network, limit), *figures, network.describe(limit))
+                for limit, *figures in simulation.missed
+            ],
+            columns=[*_LIMIT_COLUMNS, "actual", "cost", "description"],
+        ),
+        "violations": pd.DataFrame(simulation.violations, columns=list(Violation._fields)),
     }
 
 
@@ -60,6 +77,20 @@ def _grid(network: Network, names: dict[str, list[str]], **values: Any) -> pd.Da
 def _flows(network: Network, simulation: Simulation) -> pd.DataFrame:
     ends = {"from": [arc.source for arc in network.arcs], "to": [arc.target for arc in network.arcs]}
     return _grid(network, ends, flow=simulation.flows)
+
+
+def _blends(network: Network, simulation: Simulation) -> pd.DataFrame:
+    """The flows that are in use, by where they go."""
+    place = {mixer.name: number for number, mixer in enumerate(network.mixers)}
+    targets = np.array([place[arc.target] for arc in network.arcs])
+    order, costs = np.argsort(targets, kind="stable"), unit_costs(network, simulation)
+    flows, arcs = simulation.flows[:, order], [network.arcs[number] for number in order]
+    shares = flows / np.maximum(simulation.received[:, targets[order]], np.finfo(float).tiny)
+    ends = {"to": [arc.target for arc in arcs], "from": [arc.source for arc in arcs]}
+    frame = _grid(
+        network, ends, volume=flows, share=shares, unit_cost=costs[:, order], cost=flows * costs[:, order]
+    )
+    return frame[(frame["share"] > _TRACE) & (frame["volume"] > _DUST * flows.max())].reset_index(drop=True)
 
 
 def _trade(network: Network, nodes: Any, volumes: Any, noun: str, rate: str, total: str) -> pd.DataFrame:
@@ -138,9 +169,9 @@ def _limit_cells(network: Network, limit: Limit) -> tuple[Any, ...]:
     return tuple(limit_record(network, limit).values())
 
 
-def _binding(simulation: Simulation) -> Iterator[Limit]:
+def binding_limits(simulation: Simulation) -> Iterator[Limit]:
     for reading in simulation.readings:
-        for period in np.flatnonzero(reading.misses >= -TOLERANCE):
+        for period in np.flatnonzero(np.abs(reading.misses) <= TOLERANCE):
             limit = reading.limit(period)
             if limit.value or not limit.is_lower or limit.kind == "quality_min":
                 yield limit
@@ -152,7 +183,7 @@ def _limits(
     """The binding limits. Those come first that would gain most from being eased by a hundredth."""
     units = {quality.name: quality.unit or quality.name for quality in network.qualities}
     rows = []
-    for limit in _binding(simulation):
+    for limit in binding_limits(simulation):
         # A limit that the linear model leaves out is one that no mixture could break.
         eased, tightened = (np.nan, np.nan) if values is None else values.get(limit, (0.0, np.nan))
         unit = (
@@ -169,10 +200,10 @@ def _limits(
     return frame.iloc[np.argsort(-worth, kind="stable")].reset_index(drop=True)
 
 
-def _diagnosis_tables(network: Network, diagnosis: Diagnosis) -> dict[str, pd.DataFrame]:
-    conflict = [(*_limit_cells(network, limit), network.describe(limit)) for limit in diagnosis.conflict]
+def _advice_tables(network: Network, advice: Advice) -> dict[str, pd.DataFrame]:
+    conflict = [(*_limit_cells(network, limit), network.describe(limit)) for limit in advice.conflict]
     tables = {"conflict": pd.DataFrame(conflict, columns=[*_LIMIT_COLUMNS, "description"])}
-    for name, changes in diagnosis.changes_by_table().items():
+    for name, changes in advice.changes_by_table().items():
         rows = [(*_limit_cells(network, limit), value, network.describe(limit)) for limit, value in changes]
         tables[name] = pd.DataFrame(rows, columns=[*_LIMIT_COLUMNS, "new_value", "description"])
     return tables

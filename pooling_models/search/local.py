@@ -65,7 +65,7 @@ class LocalSearch:
         they promise less than `tolerance` of the gain. The result may still miss a specification.
         """
         expanded, nodes = self.expanded, state.rows.node
-        penalties, upper = np.full(state.content.size, penalty), expanded.upper.copy()
+        penalties, upper = np.full(state.content.size, float(penalty)), expanded.upper.copy()
         closable = ~expanded.is_pool & (expanded.least_content == 0)
         streak = np.zeros(penalties.size)
         for number in range(_MOST_STEPS):
@@ -163,7 +163,7 @@ class LocalSearch:
             add_flows(assembly, expanded, expanded.lower, upper)
             graph = graph_at(expanded, state, np.where(by_outlets, np.inf, 0.0))
             rows = add_mixing(assembly, graph, state.forgiving_rows().select(self._watched))
-            hold_outlet_shares(assembly, graph, by_outlets & expanded.is_pool)
+            hold_outlet_shares(assembly, graph, by_outlets & expanded.varied)
             priced = np.isfinite(prices[self._watched])
             misses = assembly.columns(int(priced.sum()), 0.0, np.inf, -prices[self._watched][priced])
             assembly.put(rows[priced], misses, -1.0)

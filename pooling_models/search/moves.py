@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from initialization.highs import work_done
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import State, state_at
 from pooling_models.search.local import LocalSearch, has_many_qualities
@@ -17,13 +18,14 @@ _EXPLORING_TOLERANCE = 1e-5
 _POLISHING_TOLERANCE = 1e-9
 _NEIGHBOURHOOD_ENTRIES = 2500  # inlets times outlets times terms, summed over the pools that are set free
 _LENDERS = 3
+_KEPT = 8  # plans that later attempts start from or borrow from
 _INTERIOR_SHARE = 0.6
 
 
-class Task(NamedTuple):
-    move: str  # a method of Attempt
+class Move(NamedTuple):
+    name: str  # a method of _Attempt
     number: int
-    flows: Vector | None = None  # where `from_flows` or `interior` starts
+    flows: Vector | None = None  # where `from_flows`, `polish` or `interior` starts
 
 
 class Found(NamedTuple):
@@ -36,6 +38,17 @@ class Found(NamedTuple):
         return self.miss, -self.merit
 
 
+class Attempted(NamedTuple):
+    found: Found | None
+    work: float
+    compiling: float  # seconds
+
+
+def first_move(expanded: Expanded) -> str:
+    """The quickest way from a relaxation's flows to a good plan."""
+    return "interior" if has_many_qualities(expanded) and not expanded.is_elastic else "from_flows"
+
+
 @dataclass(frozen=True)
 class Mover:
     """What a worker needs to make the attempts of one round."""
@@ -45,24 +58,25 @@ class Mover:
     seed: int
     deadline: float
 
-    def __call__(self, task: Task) -> Found | None:
+    def __call__(self, move: Move) -> Attempted:
         if time.time() >= self.deadline:
-            return None
-        attempt = Attempt(self, task)
-        state = getattr(attempt, task.move)()
-        return None if state is None else attempt.finish(state)
+            return Attempted(None, 0.0, 0.0)
+        before, attempt = work_done(), _Attempt(self, move)
+        state = getattr(attempt, move.name)()
+        found = None if state is None else attempt.finish(state)
+        return Attempted(found, work_done() - before, attempt.compiling)
 
 
-class Attempt:
-    def __init__(self, mover: Mover, task: Task) -> None:
-        self.expanded, self.known, self.deadline, self.task = (
+class _Attempt:
+    def __init__(self, mover: Mover, move: Move) -> None:
+        self.expanded, self.known, self.deadline, self.move = (
             mover.expanded,
             mover.known,
             mover.deadline,
-            task,
+            move,
         )
-        self.generator = np.random.default_rng([mover.seed % 2**64, task.number])
-        self.local = LocalSearch(self.expanded, self.deadline)
+        self.generator = np.random.default_rng([mover.seed % 2**64, move.number])
+        self.local, self.compiling = LocalSearch(self.expanded, self.deadline), 0.0
 
     def finish(self, state: State) -> Found:
         """Make the state a plan, and polish it if it may be the best so far."""
@@ -107,7 +121,7 @@ class Attempt:
         return self.generator.random(self.expanded.sink + 1) < self.generator.choice([0.0, 0.5, 1.0])
 
     def _pools(self, size: int) -> list[int]:
-        first = self.generator.choice(np.flatnonzero(self.expanded.is_pool))
+        first = self.generator.choice(np.flatnonzero(self.expanded.varied))
         return neighbourhood(self.expanded, int(first), size, self.generator)
 
     def _centre(self) -> Vector:
@@ -117,8 +131,13 @@ class Attempt:
 
     def from_flows(self) -> State | None:
         """Phase II on the flows of a relaxation, then the local search."""
-        assert self.task.flows is not None
-        return self._descend(self._state(self.task.flows), self._between(2, 30))
+        assert self.move.flows is not None
+        return self._descend(self._state(self.move.flows), self._between(2, 30))
+
+    def polish(self) -> State | None:
+        """From a plan of the user's, which may miss some limits, to the local optimum near it."""
+        assert self.move.flows is not None
+        return self._descend(self._state(self.move.flows), 300.0, 0.1)
 
     def fresh(self) -> State | None:
         """Phase I at random mixtures or outlet shares, with the specifications priced."""
@@ -129,7 +148,7 @@ class Attempt:
     def shake(self) -> State | None:
         """Forget what a few pools do, and search again from a low penalty."""
         flows, penalty = self._centre(), self._between(3, 100)
-        pools = self._pools(int(self._between(1, 3 + self.expanded.is_pool.sum() / 3)))
+        pools = self._pools(int(self._between(1, 3 + self.expanded.varied.sum() / 3)))
         forgotten = np.isin(self.expanded.tail, pools) | np.isin(self.expanded.head, pools)
         state = self._state(np.where(forgotten, 0.0, flows))
         return self._restart(state, penalty)
@@ -140,7 +159,7 @@ class Attempt:
         states = [self._state(flows) for flows in (centre, *(self.known[number].flows for number in lenders))]
         arcs = np.ones(centre.size)
         entries = expanded.inflows(arcs) * expanded.outflows(arcs) * (1 + expanded.tracked.sum(axis=1))
-        most = np.clip(_NEIGHBOURHOOD_ENTRIES / (1 + entries[expanded.is_pool].mean()), 2, 12)
+        most = np.clip(_NEIGHBOURHOOD_ENTRIES / (1 + entries[expanded.varied].mean()), 2, 12)
         pools = self._pools(round(self._between(most / 3, most) + 0.5))
         watched = self.local.watch(states[0])
         state = best_in_neighbourhood(
@@ -152,8 +171,23 @@ class Attempt:
         """The barrier first draws the plan toward the centre, so it often ends in another basin."""
         from pooling_models.search.interior import interior_point_optimum
 
-        flows = self._centre() if self.task.flows is None else self.task.flows
+        flows = self._centre() if self.move.flows is None else self.move.flows
         # The rest of the time is for the linear programs, should the solver not finish.
-        deadline = time.time() + _INTERIOR_SHARE * (self.deadline - time.time())
-        state = interior_point_optimum(self.expanded, self._state(flows), deadline)
+        seconds = _INTERIOR_SHARE * (self.deadline - time.time())
+        state, self.compiling = interior_point_optimum(self.expanded, self._state(flows), seconds)
+        self.deadline += self.compiling
+        self.local = LocalSearch(self.expanded, self.deadline)
         return state if state is None or self._is_plan(state) else self._descend(state, 300.0, 0.02)
+
+
+def kept_distinct(candidates: Sequence[Found]) -> list[Found]:
+    """The best few, one for each level of merit."""
+    kept: list[Found] = []
+    for found in sorted(candidates, key=lambda found: found.rank):
+        if (
+            not kept
+            or abs(found.merit - kept[-1].merit) > 1e-5 * abs(found.merit)
+            or found.miss != kept[-1].miss
+        ):
+            kept.append(found)
+    return kept[:_KEPT]

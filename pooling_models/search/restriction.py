@@ -13,7 +13,13 @@ import numpy as np
 from initialization.highs import HighsSolver
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.linear import Assembly, matching_pairs
-from pooling_models.programs.linearized import Graph, add_flows, add_mixing, graph_at, hold_outlet_shares
+from pooling_models.programs.linearized import (
+    MixingGraph,
+    add_flows,
+    add_mixing,
+    graph_at,
+    hold_outlet_shares,
+)
 from pooling_models.programs.specifications import SpecificationRows
 from pooling_models.programs.state import State, state_at
 from solver_plugin.arrays import Indices, Mask, Vector
@@ -42,7 +48,7 @@ class _Mode(NamedTuple):
 def neighbourhood(expanded: Expanded, first: int, size: int, generator: np.random.Generator) -> list[int]:
     """Up to `size` pools that share feeds or products, no two of them joined by an arc."""
     tail, head = expanded.tail, expanded.head
-    chosen, allowed = [first], expanded.is_pool.copy()
+    chosen, allowed = [first], expanded.varied.copy()
     closeness = np.zeros(allowed.size)
     while len(chosen) < size:
         near = np.zeros(allowed.size)
@@ -135,9 +141,9 @@ def _on_limits(
 
 def _with_copies(
     expanded: Expanded, state: State, modes: Sequence[_Mode], by_outlets: Mask
-) -> tuple[Graph, Indices, Indices]:
+) -> tuple[MixingGraph, Indices, Indices]:
     """The graph with a node for each mode; and for each new arc, the arc and the mode that it copies."""
-    base = graph_at(expanded, state, np.where(by_outlets & expanded.is_pool, np.inf, 0.0))
+    base = graph_at(expanded, state, np.where(by_outlets & expanded.varied, np.inf, 0.0))
     owner = np.array([mode.pool for mode in modes])
     inlet_copy, inlets = matching_pairs(owner, expanded.head)
     outlets = np.concatenate([mode.outlets for mode in modes])
@@ -145,7 +151,7 @@ def _with_copies(
     shares = [np.zeros(mode.outlets.size) if mode.shares is None else mode.shares for mode in modes]
     replaced = np.isin(expanded.tail, owner) | np.isin(expanded.head, owner)
     first_copy = expanded.sink + 1
-    graph = Graph(
+    graph = MixingGraph(
         np.concatenate(
             [np.where(replaced, expanded.sink, base.tail), base.tail[inlets], first_copy + outlet_copy]
         ),

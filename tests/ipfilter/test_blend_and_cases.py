@@ -1,5 +1,4 @@
 import json
-import time
 from dataclasses import replace
 
 import openpyxl
@@ -72,7 +71,7 @@ def test_an_options_file_in_the_folder_does_not_reach_the_search(tmp_path, monke
     (tmp_path / "ipopt.opt").write_text("not_an_option 1\n")
     expanded = Expanded(haverly())
     start = state_at(expanded, expanded.scaled_flows(plan_blend(haverly()).flows))
-    assert interior_point_optimum(expanded, start, time.time() + 600).gain > 0
+    assert interior_point_optimum(expanded, start, 600)[0].gain > 0
 
 
 def test_a_reference_case_solves_to_the_published_optimum():

@@ -14,7 +14,8 @@ from pooling_models.cases.literature import haverly
 LIMIT = "period where limit item value"
 BLEND = (
     "format_version status profit bound gap message stopped_by seconds notes files "
-    "flows limits conflict least_change single_changes how_read"
+    "flows limits conflict least_change single_changes how_read "
+    "margin attempts economics components specifications giveaway missed violations relaxed_plan comparison"
 )
 
 
@@ -74,6 +75,7 @@ def test_blend_with_a_plan(printed):
     assert_keys(record["limits"], f"{LIMIT} gain_if_eased loss_if_tightened")
     assert sheet_columns("report/plan.xlsx") == {
         "summary": "item value",
+        "blends": "period to from volume share unit_cost cost",
         "flows": "period from to flow",
         "purchases": "period feed volume cost spent",
         "sales": "period product volume price revenue",
@@ -81,11 +83,16 @@ def test_blend_with_a_plan(printed):
         "stock": "period pool opening received drawn closing min_stock max_stock",
         "qualities": "period where quality unit value min max giveaway",
         "limits": f"{LIMIT} unit gain_if_eased loss_if_tightened description",
+        "economics": "item amount",
+        "components": "feed volume cost value break_even_price confirmed",
+        "specifications": "where limit item binding_periods gain_if_eased loss_if_tightened",
+        "giveaway": "where grade quality limit volume giveaway unit_value cost",
         "how I read": "topic where text",
     }
     summary = pd.read_excel("report/plan.xlsx", index_col="item")["value"]
     assert_keys(
-        [summary.index], "name status message profit bound gap seconds volume_unit currency format_version"
+        [summary.index],
+        "name status message profit margin bound gap seconds volume_unit currency format_version",
     )
     assert summary["format_version"] == record["format_version"] == 1
 

@@ -39,10 +39,9 @@ def test_every_rule_and_awkward_name_comes_back(tmp_path, form):
     qualities = [
         Quality(name) for name in ("density", "RON", "MON", "olefins", "aromatics", "cost", "T-50", "T50")
     ]
-    qualities += [
-        Quality(name, rule("x^2") if name == "index" else rule()) for name, rule in layout.RULES.items()
-    ]
-    feed = Feed("007", 1.0, {quality.name: 5.0 for quality in qualities})
+    formulas = {"index": ["x^2"], "derived": ["(RON + MON) / 2"]}
+    qualities += [Quality(name, rule(*formulas.get(name, []))) for name, rule in layout.RULES.items()]
+    feed = Feed("007", 1.0, {quality.name: 5.0 for quality in qualities if quality.name != "derived"})
     network = Network([feed], [], [Product("Süper <95>")], [Arc("007", "Süper <95>")], qualities)
     write_network(network, tmp_path / form)
     assert read_network(tmp_path / form) == network

@@ -18,16 +18,16 @@ from pooling_models import (
     plan_blend,
     simulate,
 )
-from pooling_models.bound import relaxation
+from pooling_models.bound import prover as prover_module
 from pooling_models.bound.prover import Prover
 from pooling_models.cases.literature import audet_hansen, haverly
-from pooling_models.marginal_values import marginal_values
+from pooling_models.economics.marginal_values import LinearModel
 from pooling_models.network.data import Limit
 from pooling_models.network.limits import with_limits
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
 from pooling_models.search.local import LocalSearch
-from pooling_models.search.moves import Mover, Task
+from pooling_models.search.moves import Move, Mover
 
 
 def stop_after(count):
@@ -65,8 +65,8 @@ def test_published_optima_are_found_and_proved(network, optimum):
 
 def test_the_pq_bound_on_haverlys_network_is_the_published_500():
     expanded = Expanded(haverly())
-    prover = Prover(expanded, math.inf)
-    prover.by_origins(None, math.inf)
+    prover = Prover(expanded)
+    prover.by_origins(math.inf)
     assert prover.bound * expanded.money_unit == pytest.approx(500)
 
 
@@ -76,12 +76,13 @@ def test_no_plan_beats_the_bound_with_stock_and_loops(random_network, seed, merg
     network = random_network(seed)
     expanded = Expanded(network)
     if merged_origins:
-        monkeypatch.setattr(relaxation, "_MOST_PRODUCTS", relaxation.PqRelaxation(expanded).size - 1)
-    prover = Prover(expanded, math.inf)
-    prover.by_ranges()
-    prover.by_origins(None, math.inf)
-    prover.by_branching(-math.inf)
-    found = [Mover(expanded, (), seed, math.inf)(Task("fresh", number)) for number in range(3)]
+        monkeypatch.setattr(prover_module, "_MOST_AMOUNTS", 0)
+    prover = Prover(expanded)
+    for stage in (prover.by_ranges, prover.by_terms, prover.by_origins, prover.by_envelopes):
+        stage(math.inf)
+    prover.plant_tree()
+    prover.by_branching(-math.inf, 0.05, math.inf)
+    found = [Mover(expanded, (), seed, math.inf)(Move("fresh", number)).found for number in range(3)]
     plans = [simulate(network, expanded.plan_flows(each.flows)) for each in found if not each.miss]
     assert plans and all(plan.feasible for plan in plans)
     assert max(plan.profit for plan in plans) <= prover.bound * expanded.money_unit + 1e-5
@@ -101,8 +102,8 @@ def test_every_solution_of_a_restriction_is_a_plan(random_network):
 
 @pytest.mark.parametrize("network", [changed(haverly(), "pools", "Pool", capacity=100.0), example_network()])
 def test_marginal_values_agree_with_solving_again(network):
-    plan = plan_blend(network, progress=stop_after(2))
-    values = marginal_values(expanded := Expanded(network), expanded.scaled_flows(plan.flows), math.inf)
+    plan, expanded = plan_blend(network, attempts=4), Expanded(network)
+    values = LinearModel(expanded, expanded.scaled_flows(plan.flows), math.inf).limit_values()
     assert values
     for limit, value in values.items():
         step = 1e-5 * limit.value * (-1 if limit.is_lower else 1)
@@ -204,11 +205,11 @@ def test_a_profit_without_limit_is_seen_under_a_rule_that_is_not_linear(price, s
 
 
 def test_the_plan_does_not_depend_on_the_workers():
-    network = example_network()
+    network = audet_hansen(12)
     with ThreadPoolExecutor(3) as executor:
-        together = plan_blend(network, executor=executor, progress=stop_after(14))
-    alone = plan_blend(network, progress=stop_after(14))
-    assert (alone.bound, alone.stopped_by) == (together.bound, "interrupted")
+        together = plan_blend(network, executor=executor, attempts=3, gap=0.0)
+    alone = plan_blend(network, attempts=3, gap=0.0)
+    assert (alone.bound, alone.stopped_by) == (together.bound, "attempts")
     np.testing.assert_array_equal(alone.flows, together.flows)
 
 
@@ -241,7 +242,7 @@ def test_a_conflict_is_named_with_the_least_change_of_each_limit():
     mends = dict(plan.tables["single_changes"][["description", "new_value"]].to_numpy())
     assert mends == {"Premium: least demand": 80, "Premium: least RON": 94, "high: greatest supply": 50}
     assert set(plan.tables["conflict"]["description"]) == set(mends)
-    assert plan.tables["least_change"]["description"].tolist() == ["Premium: least RON"]
+    assert plan.tables["least_change"]["description"].tolist() == ["Premium: least demand"]
 
 
 def test_a_conflict_that_only_the_pool_causes_is_proved():

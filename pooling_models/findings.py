@@ -1,17 +1,19 @@
 """All that planning found. The reports read this; users get a `Plan`, which shows a part of it."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from pooling_models.diagnosis import Diagnosis
-from pooling_models.marginal_values import MarginalValue
-from pooling_models.network.data import Limit, Network
+from plant_io import TableFormat
+from pooling_models.advice.diagnosis import Advice
+from pooling_models.economics.costs import opening_value
+from pooling_models.economics.valuation import Valuation
+from pooling_models.network.data import Network
 from pooling_models.simulation import Simulation
 
 _STOPS = {
+    "gap": "that gap is small enough",
     "stall": "further attempts brought nothing",
+    "attempts": "its attempts were used up",
     "time_limit": "the time limit was reached",
     "interrupted": "it was interrupted",
 }
@@ -23,21 +25,29 @@ def percent(fraction: float) -> str:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    network: Network
+class Findings:
+    given: Network  # as the user gave it
+    network: Network  # in plain form
     status: str
-    bound: float | None  # no plan earns more
-    stopped_by: str  # gap, stall, time_limit, interrupted or unbounded
+    stopped_by: str  # gap, stall, attempts, time_limit, interrupted or unbounded; checked for a typed plan
     seconds: float
-    simulation: Simulation | None
-    marginal_values: dict[Limit, MarginalValue] | None
-    diagnosis: Diagnosis | None
     notes: list[str]
-    source: Path | None  # the input, which a report must not replace
+    bound: float | None = None  # no plan earns more
+    attempts: int = 0
+    simulation: Simulation | None = None
+    valuation: Valuation = field(default_factory=Valuation)
+    advice: Advice = field(default_factory=Advice)
+    relaxed: "Findings | None" = None  # the plan under the advised changes
+    source: Path | None = None  # the input, which a report must not replace
+    table_format: TableFormat | None = None
 
     @property
     def profit(self) -> float | None:
         return self.simulation.profit + 0.0 if self.simulation else None
+
+    @property
+    def margin(self) -> float | None:
+        return None if self.profit is None else self.profit - opening_value(self.network)
 
     @property
     def gap(self) -> float | None:
@@ -50,13 +60,19 @@ class Outcome:
     @property
     def message(self) -> str:
         stop = f"The search ended because {_STOPS.get(self.stopped_by, _STOPS['stall'])}."
+        meets = f"This plan meets every {'hard ' * bool(self.simulation and self.simulation.missed)}limit"
+        if self.simulation and self.status == "broken":
+            count = len(self.simulation.violations)
+            return f"This plan breaks {count} of the limits and balances, so it cannot be run as it is."
         if self.status == "optimal":
             return "This plan is proved optimal."
+        if self.profit is not None and self.stopped_by == "checked":
+            return f"{meets}."
         if self.profit is not None and self.bound is not None:
             left = f"{self.money(self.bound - self.profit)} ({percent(self.gap or 0.0)})"
-            return f"This plan meets every limit, and no plan earns more than {left} above it. {stop}"
+            return f"{meets}, and no plan earns more than {left} above it. {stop}"
         if self.profit is not None:
-            return f"This plan meets every limit, but a better one may exist. {stop}"
+            return f"{meets}, but a better one may exist. {stop}"
         if self.status == "infeasible":
             return "No plan can meet all the limits (proved)."
         if self.status == "unbounded":
@@ -66,9 +82,3 @@ class Outcome:
     def money(self, amount: float) -> str:
         figure = f"{amount:,.2f}" if abs(amount) >= 10 or not amount else f"{amount:.4g}"
         return f"{figure} {self.network.currency}".strip()
-
-    @cached_property
-    def tables(self) -> dict[str, Any]:
-        from pooling_models.report.tables import tables_of
-
-        return tables_of(self)

@@ -1,0 +1,117 @@
+"""The least change of limits that lets a plan through."""
+
+import math
+import time
+from collections.abc import Collection, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import NamedTuple
+
+import numpy as np
+
+from pooling_models.bound.prover import Prover
+from pooling_models.network.data import Limit, Network
+from pooling_models.network.limits import all_limits, no_limit, with_limits
+from pooling_models.programs.expanded import Expanded
+from pooling_models.search.moves import Found, Move, Mover, kept_distinct
+from pooling_models.simulation import TOLERANCE, simulate
+from solver_plugin.arrays import Vector
+
+# What a planner would give up first. The specifications, which are not listed, come last.
+_YIELDING = (
+    ("min_demand", "min_closing_stock", "max_closing_stock", "min_total"),
+    ("max_demand", "min_stock", "max_stock", "max_total"),
+    ("min_supply", "max_supply", "min_throughput", "capacity", "min_flow", "max_flow"),
+)
+_DIGITS = 6
+_MOVES = ("from_flows", "fresh", "fresh", "restrict", "shake", "fresh", "restrict")
+_ENOUGH_WORK = 0.2  # once there is a mend, on making it smaller
+_NEAR_LEAST = 0.01
+
+
+class Change(NamedTuple):
+    limit: Limit
+    value: float
+
+
+class Mend(NamedTuple):
+    """Changes to limits, and flows [period, arc] that the simulation has passed under them."""
+
+    changes: list[Change]
+    flows: Vector
+
+
+def default_ranks(network: Network) -> list[list[Limit]]:
+    """The limits in the order in which they give way."""
+    rank_of = {kind: rank for rank, kinds in enumerate(_YIELDING) for kind in kinds}
+    ranks: list[list[Limit]] = [[] for _ in range(len(_YIELDING) + 1)]
+    for limit in all_limits(network):
+        ranks[rank_of.get(limit.kind, -1)].append(limit)
+    return [limits for limits in ranks if limits]
+
+
+def least_change(
+    network: Network, ranks: Sequence[Sequence[Limit]], seed: int, deadline: float
+) -> Mend | None:
+    """A rank is changed only as far as dropping all the earlier ones would leave necessary."""
+
+    def eased(top: int, earlier: Mend | None, share: float) -> Mend | None:
+        changes = earlier.changes if earlier else []
+        dropped = {limit: no_limit(limit) for limits in ranks[:top] for limit in limits}
+        until = time.time() + share * (deadline - time.time())
+        mend = ease(with_limits(network, dropped | dict(changes)), set(ranks[top]), seed, until, earlier)
+        return mend._replace(changes=[*changes, *mend.changes]) if mend else None
+
+    for top in range(len(ranks)):
+        if mend := eased(top, None, 0.6):
+            for lower in reversed(range(top)):
+                mend = mend and eased(lower, mend, 1 / (1 + lower))
+            return mend
+    return None
+
+
+def ease(
+    network: Network, elastic: Collection[Limit], seed: int, deadline: float, start: Mend | None = None
+) -> Mend | None:
+    """The least sum of relative changes to these limits that is found to give a plan."""
+    known = [] if start is None else [start.flows]
+    if time.time() < deadline:
+        expanded = Expanded(network, elastic)
+        known = [*_least_misses(expanded, known, seed, deadline), *known]
+    for flows in known:
+        changes = [
+            Change(limit, _rounded_outward(reading.actual[period], limit.is_lower))
+            for reading in simulate(network, flows).readings
+            for period in np.flatnonzero(reading.misses > TOLERANCE)
+            for limit in [reading.limit(period)]
+        ]
+        allowed = all(limit in elastic and math.isfinite(value) for limit, value in changes)
+        if allowed and simulate(with_limits(network, dict(changes)), flows).feasible:
+            return Mend(changes, flows)
+    return None
+
+
+def _least_misses(expanded: Expanded, starts: list[Vector], seed: int, deadline: float) -> list[Vector]:
+    prover, relaxed = Prover(expanded), None
+    for stage in prover.stages()[:2]:
+        relaxed = flows if (flows := stage(deadline)) is not None else relaxed
+        if prover.infeasible and not starts:
+            return []
+    moves: list[tuple[str, Vector | None]] = [("polish", expanded.scaled_flows(flows)) for flows in starts]
+    moves += [(name, relaxed) for name in _MOVES[relaxed is None :]]
+    known: list[Found] = []
+    work = 0.0
+    for number, (name, flows) in enumerate(moves):
+        if name in ("restrict", "shake") and not (known and expanded.varied.any()):
+            name = "fresh"
+        found, spent, _ = Mover(expanded, known, seed, deadline)(Move(name, number, flows))
+        known, work = kept_distinct([*known, *filter(None, [found])]), work + spent
+        if known and not known[0].miss:
+            least = prover.bound - known[0].merit <= _NEAR_LEAST * abs(known[0].merit)
+            if least or (work > _ENOUGH_WORK and number >= len(starts)):
+                break
+    return [expanded.plan_flows(found.flows) for found in known if not found.miss]
+
+
+def _rounded_outward(value: float, down: bool) -> float:
+    # Round-off goes first, or 62.49999999999 would become 62.4999.
+    return float(Context(_DIGITS, ROUND_FLOOR if down else ROUND_CEILING).create_decimal(f"{value:.10g}"))

@@ -1,0 +1,96 @@
+"""All the values at a plan: of limits, of specifications over the horizon, and of components."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pooling_models.economics.marginal_values import LinearModel, MarginalValue
+from pooling_models.network.data import Limit
+from pooling_models.programs.expanded import Expanded
+from pooling_models.search.driver import Effort, Search
+from pooling_models.simulation import TOLERANCE, Simulation
+from solver_plugin.arrays import Mask
+
+_SOLVING_WORK, _WORK_PER_TRIAL = 1.0, 0.25  # on planning again, in all and for one price
+_TRIALS = 8
+_PRICE_STEP = 1e-4  # of the largest price
+
+
+class FeedValue(NamedTuple):
+    value: float  # of one more unit, spread evenly over the periods; NaN for an unused feed
+    break_even: float  # for an unused feed, the price below which it comes into the plan
+    confirmed: bool = False  # that price holds for all plans, and not only for those near this one
+
+
+@dataclass
+class Valuation:
+    """It is filled in part by part, so that an interruption keeps what is done."""
+
+    limits: dict[Limit, MarginalValue] | None = None
+    horizon: dict[tuple[str, str, str], MarginalValue] = field(default_factory=dict)
+    feeds: dict[str, FeedValue] = field(default_factory=dict)
+
+
+def appraise(valuation: Valuation, search: Search, deadline: float) -> None:
+    assert search.best is not None
+    expanded, (found, simulation) = search.expanded, search.best
+    network, model = expanded.network, LinearModel(expanded, found.flows, deadline)
+    if not model.usable:
+        return
+    valuation.horizon = model.horizon_values()
+    offered = network.table(network.feeds, "max_supply") > 0
+    offered |= ~offered.any(axis=0)
+    unused = simulation.supplied.sum(axis=0) <= TOLERANCE * simulation.supplied.max(initial=0.0)
+    for number, feed in enumerate(network.feeds):
+        value = model.feed_value(number, offered[:, number], evenly=not unused[number])
+        exact = not expanded.varied.any() and not expanded.specifications.curved.any()
+        valuation.feeds[feed.name] = (
+            FeedValue(np.nan, value, exact) if unused[number] else FeedValue(value, np.nan)
+        )
+    valuation.limits = model.limit_values()
+    work = 0.0
+    for number in np.flatnonzero(unused).tolist() if search.closed else ():
+        name = network.feeds[number].name
+        if not valuation.feeds[name].confirmed and work < _SOLVING_WORK and time.time() < deadline:
+            valuation.feeds[name], spent = _break_even(
+                expanded, simulation, number, valuation.feeds[name].break_even, offered[:, number], deadline
+            )
+            work += spent
+
+
+def _break_even(
+    expanded: Expanded, best: Simulation, number: int, price: float, offered: Mask, deadline: float
+) -> tuple[FeedValue, float]:
+    """A feed may come in with a leap to quite another plan, which no slope foretells.
+
+    So plan again just above the price, and raise it by what the feed then gains for each unit (Dinkelbach,
+    Management Sci. 13, 1967).
+    """
+    network, work = expanded.network, 0.0
+    feed = network.feeds[number]
+    if not (offered & (network.by_period(feed.max_supply) > 0)).any():
+        return FeedValue(np.nan, price), work
+    step = (
+        _PRICE_STEP
+        * np.abs(expanded.gain[: expanded.flow_count]).max()
+        * expanded.money_unit
+        / expanded.volume_unit
+    )
+    for _ in range(_TRIALS):
+        trial = price + step if np.isfinite(price) else min(0.0, float(np.min(feed.cost)))
+        feeds = [replace(other, cost=trial) if other is feed else other for other in network.feeds]
+        search = Search(
+            Expanded(replace(network, feeds=feeds)), 0, deadline, Effort(0.0, work=_WORK_PER_TRIAL)
+        )
+        if search.run(best.flows) == "interrupted":
+            raise KeyboardInterrupt
+        work += search.work
+        if search.best is None:
+            break
+        gain, used = search.best[1].profit - best.profit, search.best[1].supplied[:, number].sum()
+        if gain <= 2 * TOLERANCE * abs(best.profit) or used <= TOLERANCE * search.best[1].supplied.max():
+            return FeedValue(np.nan, price, search.closed), work
+        price = trial + gain / used
+    return FeedValue(np.nan, price), work

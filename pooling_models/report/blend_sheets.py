@@ -1,0 +1,139 @@
+"""What the blender gets: for each period, a sheet of paper that says what to pump and what to expect."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from plant_io.report.page import Page
+from plant_io.report.values import shown
+from pooling_models.findings import Findings
+from pooling_models.network.data import Network, period_text
+from pooling_models.network.plain import grade_of_tanks
+
+_SIDE_BY_SIDE = 4  # blends whose qualities fit across a page
+_LONG_LIST = 24  # qualities; beyond it, only those near a limit are printed
+_NEAR = 0.01  # of the limit
+
+
+def blended_places(network: Network) -> list[str]:
+    """Where a recipe is made: more than one inlet, and limits of its own or of its grade."""
+    grades, products = grade_of_tanks(network), {product.name for product in network.products}
+    sources = {
+        mixer.name: [arc.source for arc in network.arcs if arc.target == mixer.name]
+        for mixer in network.mixers
+    }
+    return [
+        mixer.name
+        for mixer in network.mixers
+        if len(sources[mixer.name]) > 1
+        and (
+            mixer.name in {*grades, *products}
+            or mixer.name not in network.tanks
+            or mixer.quality_min
+            or mixer.quality_max
+        )
+    ]
+
+
+def _of_period(network: Network, table: Any, period: int) -> Any:
+    return table[table["period"] == network.periods[period]]
+
+
+def blend_lines(network: Network, blends: Any, period: int) -> pd.DataFrame:
+    """Each blend's components, and a line for its total."""
+    rows, lines = _of_period(network, blends, period), []
+    for place, parts in rows[rows["to"].isin(blended_places(network))].groupby("to", sort=False):
+        lines += [
+            (place if not number else "", source, volume, f"{share:.2%}", unit_cost, cost)
+            for number, (source, volume, share, unit_cost, cost) in enumerate(
+                parts[["from", "volume", "share", "unit_cost", "cost"]].itertuples(index=False)
+            )
+        ]
+        volume, cost = parts["volume"].sum(), parts["cost"].sum()
+        lines.append(("", "total", volume, "100%", cost / volume, cost))
+    volume, money = (f", {unit}" * bool(unit) for unit in (network.volume_unit, network.currency))
+    return pd.DataFrame(
+        lines, columns=["into", "from", f"volume{volume}", "share", "unit cost", f"cost{money}"]
+    )
+
+
+def _quality_lines(network: Network, qualities: Any, period: int, places: list[str]) -> pd.DataFrame:
+    """A tank without limits of its own is shown against those of its grade."""
+    rows, grades = (
+        _of_period(network, qualities, period).set_index(["where", "quality"]),
+        grade_of_tanks(network),
+    )
+    lines = []
+    for place in places:
+        for quality in network.qualities:
+            value, least, most = rows.loc[(place, quality.name), ["value", "min", "max"]]
+            if place in grades:
+                theirs = rows.loc[(grades[place].name, quality.name)]
+                least, most = np.fmax(least, theirs["min"]), np.fmin(most, theirs["max"])
+            room = np.fmin(value - least, most - value) / (abs(value) or 1.0)
+            if np.isnan(value) or (len(network.qualities) > _LONG_LIST and not room < _NEAR):
+                continue
+            ends = [shown(float(end)) for end in (least, most)]
+            limits = (
+                " to ".join(ends)
+                if all(ends)
+                else f"min {ends[0]}"
+                if ends[0]
+                else f"max {ends[1]}" * bool(ends[1])
+            )
+            state = "OFF" if room < -1e-6 else "on the limit" if room <= 1e-6 else ""
+            lines.append(
+                (
+                    f"{quality.name}, {quality.unit}" if quality.unit else quality.name,
+                    place,
+                    value,
+                    limits + f" ({state})" * bool(state),
+                )
+            )
+    frame = pd.DataFrame(lines, columns=["quality", "in", "predicted", "limits"])
+    if len(places) > _SIDE_BY_SIDE or frame.empty:
+        return frame[["in", "quality", "predicted", "limits"]]
+    wide = pd.concat(
+        [
+            part.set_index("quality")[["predicted", "limits"]].rename(columns={"predicted": place})
+            for place, part in frame.groupby("in", sort=False)
+        ],
+        axis=1,
+    )
+    return wide.rename_axis("quality").reset_index()
+
+
+def blend_sheets(findings: Findings, tables: Mapping[str, Any], warning: str = "") -> Page:
+    network, places = findings.network, blended_places(findings.network)
+    page, unit = Page(f"{network.name}: blend sheets"), f", {network.volume_unit}" * bool(network.volume_unit)
+    warning = warning or findings.message * (findings.status == "broken")
+    for period, label in enumerate(network.periods):
+        page.heading(
+            period_text(label) if not str(label).isdigit() else f"Period {label}", new_page=bool(period)
+        )
+        if warning:
+            page.alert(warning, "warning")
+        moves = _of_period(network, tables["blends"], period)
+        made = [place for place in places if (moves["to"] == place).any()]
+        if made:
+            lines = blend_lines(network, tables["blends"], period)
+            totals = ["good" if source == "total" else None for source in lines["from"]]
+            page.table(lines, caption="Blends", tones=totals)
+        else:
+            page.paragraph("Nothing is blended.")
+        drawn = [place for place in places if place in made or (moves["from"] == place).any()]
+        if len(qualities := _quality_lines(network, tables["qualities"], period, drawn)):
+            page.table(qualities, caption="Predicted qualities, after mixing with what is in the tank")
+        if len(others := moves[~moves["to"].isin(places)]):
+            page.table(
+                others[["from", "to", "volume"]].rename(columns={"volume": f"volume{unit}"}),
+                caption="Other movements",
+            )
+        if len(stock := _of_period(network, tables["stock"], period)):
+            stock = stock.drop(columns="period").rename(
+                columns={"pool": "tank", "min_stock": "heel", "max_stock": "size"}
+            )
+            page.table(stock, caption=f"Stock{unit}")
+    return page
