@@ -1,0 +1,1 @@
+"""Solves recorded from the tests of IDAES and WaterTAP."""
