@@ -6,26 +6,26 @@ import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
 from solver_plugin.autodiff.calls import Calls
+from solver_plugin.autodiff.graph import Expressions
 from solver_plugin.autodiff.nonlinear import NonlinearPart
 from solver_plugin.autodiff.polynomial import PolynomialPart
 from solver_plugin.autodiff.sparse import distinct, pattern_of
-from solver_plugin.autodiff.translation import translate
 from solver_plugin.external.protocol import Binder
 from solver_plugin.nl import opcodes
-from solver_plugin.nl.model import NlModel
+from solver_plugin.nl.model import Imports
 
 
 class Functions:
     """The objective is the last row. The arrays of values and first derivatives are lent, not given."""
 
-    def __init__(self, model: NlModel, binder: Binder) -> None:
-        self._variables, rows = model.variable_count, model.constraint_count + 1
-        graph, monomials, roots = translate(model)
+    def __init__(self, expressions: Expressions, imports: Imports, binder: Binder) -> None:
+        linear, monomials, graph, roots, self._variables = expressions
+        rows = roots.size
         with np.errstate(all="ignore"):
-            self._polynomial = PolynomialPart(model.linear_terms, monomials, rows, self._variables)
+            self._polynomial = PolynomialPart(linear, monomials, rows, self._variables)
         has_nodes = graph.operators.size > self._variables + 1
-        has_calls = bool(model.imports.names) and (graph.operators == opcodes.CALL).any()
-        calls = Calls(graph, self._variables, model.imports, binder) if has_calls else None
+        has_calls = bool(imports.names) and (graph.operators == opcodes.CALL).any()
+        calls = Calls(graph, self._variables, imports, binder) if has_calls else None
         self.nonlinear = NonlinearPart(graph, roots, self._variables, calls) if has_nodes else None
 
         graph_keys = [self.nonlinear.jacobian_keys] if self.nonlinear else []

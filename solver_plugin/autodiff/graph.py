@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver_plugin.arrays import Indices, Vector
+from solver_plugin.nl.model import LinearTerms
 
 # Unsigned, so that a kernel does not test each index for Python's counting from the end.
 Positions = NDArray[np.uint32]
@@ -32,3 +33,13 @@ class Monomials(NamedTuple):
     first: Indices
     second: Indices
     coefficients: Vector
+
+
+class Expressions(NamedTuple):
+    """Each function is the sum of its linear terms, its monomials and its root. The objective is the last."""
+
+    linear: LinearTerms
+    monomials: Monomials
+    graph: Graph
+    roots: Indices  # the constant zero for a function that needs no node
+    variable_count: int

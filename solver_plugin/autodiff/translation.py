@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Mask, Vector
-from solver_plugin.autodiff.graph import Graph, Monomials
+from solver_plugin.autodiff.graph import Expressions, Graph, Monomials
 from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.nl import opcodes
 from solver_plugin.nl.model import NlModel, Records
@@ -34,15 +34,14 @@ class _Work(NamedTuple):
     pending_offsets: Vector
 
 
-class _Expressions(NamedTuple):
+class _Spans(NamedTuple):
     ends: Indices  # where the expression that starts at a record ends
     affine: Mask
     definition_starts: Indices
     definition_nodes: Indices
 
 
-def translate(model: NlModel) -> tuple[Graph, Monomials, Indices]:
-    """The graph, the monomials, and each function's node (the constant zero if it needs none)."""
+def translate(model: NlModel) -> Expressions:
     records, zero = model.records, model.variable_count
     size, functions = records.codes.size, model.expression_starts.size
     definition_nodes = np.full(model.definition_starts.size, _UNBUILT)
@@ -51,7 +50,7 @@ def translate(model: NlModel) -> tuple[Graph, Monomials, Indices]:
         definition_nodes[np.bincount(used[used >= zero] - zero, minlength=definition_nodes.size) == 1] = (
             _IN_PLACE
         )
-    expressions = _Expressions(
+    expressions = _Spans(
         np.empty(size, np.int64), np.empty(size, np.bool_), model.definition_starts, definition_nodes
     )
     _measure_expressions(records, zero, expressions.ends, expressions.affine)
@@ -77,11 +76,8 @@ def translate(model: NlModel) -> tuple[Graph, Monomials, Indices]:
     nodes, terms = counts[_NODES], counts[_MONOMIALS]
     lengths = (nodes, nodes + 1) + (graph.starts[nodes],) * 3
     graph = Graph._make(np.asarray(array)[:end].copy() for array, end in zip(graph, lengths, strict=True))
-    return (
-        graph,
-        Monomials(rows[:terms], first[:terms], second[:terms], monomials.coefficients[:terms]),
-        roots,
-    )
+    monomials = Monomials._make(np.asarray(array)[:terms].copy() for array in monomials)
+    return Expressions(model.linear_terms, monomials, graph, roots, zero)
 
 
 @lean_kernel
@@ -194,7 +190,7 @@ def _scaled_variable(records: Records, record: int, variables: int) -> tuple[int
 
 @subroutine
 def _as_multiple(
-    records: Records, expressions: _Expressions, record: int, operator: int, action: int, zero: int
+    records: Records, expressions: _Spans, record: int, operator: int, action: int, zero: int
 ) -> tuple[int, float, int]:
     """Write a product, quotient or square as (operand, factor, action), or give the operand -1."""
     codes, numbers = records.codes, records.numbers
@@ -218,7 +214,7 @@ def _as_multiple(
 
 @subroutine
 def _add_operator(
-    records: Records, expressions: _Expressions, work: _Work, record: int, action: int, weight: float
+    records: Records, expressions: _Spans, work: _Work, record: int, action: int, weight: float
 ) -> None:
     operator, ends = records.codes[record] + 0, expressions.ends
     first, stop = record + 1, ends[record]
@@ -248,7 +244,7 @@ def _add_operator(
 @subroutine
 def _add_leaf(
     records: Records,
-    expressions: _Expressions,
+    expressions: _Spans,
     work: _Work,
     monomials: Monomials,
     record: int,
@@ -279,7 +275,7 @@ def _add_leaf(
 @lean_kernel
 def _translate_rows(
     records: Records,
-    expressions: _Expressions,
+    expressions: _Spans,
     expression_starts: Indices,
     work: _Work,
     graph: Graph,

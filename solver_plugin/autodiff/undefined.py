@@ -94,7 +94,8 @@ def _undefined_curvature(functions: Functions, x: Vector) -> tuple[int, int | No
         return None
     at_fault = ~np.isfinite(curvatures) & (adjoints != 0.0)
     node = int(part.term_nodes[at_fault.argmax() if at_fault.any() else sizes.argmax()])
-    return int(part.rows[part.roots.searchsorted(node)]), node  # a node precedes the first root that uses it
+    later = part.roots >= node  # a node precedes the first root that uses it
+    return int(part.rows[later][part.roots[later].argmin()]), node
 
 
 def _operands(part: NonlinearPart, node: int) -> Vector:

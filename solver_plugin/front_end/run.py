@@ -11,6 +11,7 @@ from solver_plugin.arrays import Vector
 from solver_plugin.front_end.closing import closing_lines
 from solver_plugin.front_end.constant_rows import settle_constant_rows
 from solver_plugin.front_end.halting import Halt, HaltingProblem
+from solver_plugin.front_end.lifted import LiftedProblem
 from solver_plugin.front_end.log import open_log
 from solver_plugin.front_end.scaled import ScaledProblem
 from solver_plugin.front_end.suffixes import SuffixSource, starting_multipliers, user_scaling
@@ -22,6 +23,7 @@ from solver_plugin.result import Iteration, Multipliers, Result, Status
 from solver_plugin.solve import Workspace, solve
 
 Callback = Callable[[Iteration, Vector], bool | None]
+Restatement = LiftedProblem | ScaledProblem
 
 
 def run(
@@ -38,13 +40,19 @@ def run(
     multipliers = starting_multipliers(problem, suffixes) if options.warm_start_init_point else None
     is_scaled = settings.scale_model or options.nlp_scaling_method == "user-scaling"
     scaling = user_scaling(problem, suffixes) if is_scaled else None
-    scaled = ScaledProblem(problem, scaling) if scaling and settings.scale_model else None
-    if scaled:
-        scaling, multipliers = None, multipliers and scaled.scaled_multipliers(multipliers)
-        callback = callback and _in_model_units(callback, scaled)
+    layers: list[Restatement] = []
+    if (sums := getattr(problem, "lifted", None)) and options.hessian_approximation == "exact":
+        layers.append(lifted := LiftedProblem(problem, sums, options))
+        scaling = scaling and lifted.inner_scaling(scaling)
+    if scaling and settings.scale_model:
+        layers.append(ScaledProblem(cast(Problem, layers[-1]) if layers else problem, scaling))
+        scaling = None
+    for layer in layers:
+        multipliers = multipliers and layer.inner_multipliers(multipliers)
+        callback = callback and _in_model_terms(callback, layer)
     with open_log(settings, streams) as log:
         result = _attempt(
-            scaled or problem,
+            cast(Problem, layers[-1]) if layers else problem,
             dataclasses.replace(options, print_level=log.level),
             callback,
             multipliers=multipliers,
@@ -53,8 +61,11 @@ def run(
             workspace=workspace,
             started=started,
         )
-        result = scaled.model_result(result) if scaled else result
-        report = "" if result.status.solved else getattr(problem, "last_report", "")
+        for layer in reversed(layers):
+            result = layer.model_result(result)
+        report = (
+            "" if result.status.solved else getattr(sums if layers and sums else problem, "last_report", "")
+        )
         if report and report.partition(": ")[2] not in result.message:
             result.message += f" On the way, the external function {report}."
         result.seconds = time.perf_counter() - started
@@ -65,8 +76,8 @@ def run(
     return result
 
 
-def _in_model_units(callback: Callback, scaled: ScaledProblem) -> Callback:
-    return lambda line, x: callback(scaled.model_iteration(line), scaled.model_x(x))
+def _in_model_terms(callback: Callback, layer: Restatement) -> Callback:
+    return lambda line, x: callback(layer.model_iteration(line), layer.model_x(x))
 
 
 def _attempt(problem: Problem, options: Options, callback: Callback | None, **keywords: Any) -> Result:

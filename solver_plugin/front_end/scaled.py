@@ -74,7 +74,7 @@ class ScaledProblem:
     def explain_undefined(self, x: Vector) -> str:
         return self._model.explain_undefined(self.model_x(x))
 
-    def scaled_multipliers(self, multipliers: Multipliers) -> Multipliers:
+    def inner_multipliers(self, multipliers: Multipliers) -> Multipliers:
         return Multipliers._make(np.divide(*pair) for pair in zip(multipliers, self._prices(), strict=True))
 
     def model_iteration(self, line: Iteration) -> Iteration:

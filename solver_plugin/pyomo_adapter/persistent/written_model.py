@@ -28,6 +28,8 @@ class WrittenModel:
     def update(self, options: Options) -> Translation | None:
         """The model as it is now, with the same rows, columns and patterns; None if it no longer has them."""
         base = self.base
+        if getattr(base.problem, "lifted", None):  # a patch would bring the dense Hessian back
+            return None
         rows = self._snapshot.changed_rows()
         if rows is None or len(rows) > max(1, _LARGEST_SHARE * len(base.constraints)):
             return None
