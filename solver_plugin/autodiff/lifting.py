@@ -21,8 +21,7 @@ FEWEST_ENTRIES = 500_000  # a dense Hessian of order 1,000
 _NARROWEST = 64  # variables in a sum
 _RANK_RATIO = 4  # a sum's variables, over the sums that each of them is in; below it the rank is not low
 _SEARCHES = 8  # the most visits of each edge, on average, in counting the variables of sums
-_IS_CURVED = HAS_CURVATURE.any(axis=1)
-_IS_CURVED[opcodes.CALL] = True
+_IS_CURVED = np.array([code == opcodes.CALL or row.any() for code, row in enumerate(HAS_CURVATURE)])
 
 
 class LongSums(NamedTuple):
