@@ -24,6 +24,14 @@ class Formula(NamedTuple):
     text: str
 
 
+class Merge(NamedTuple):
+    """A workbook's cell that reaches down over several rows, numbered as the user sees them."""
+
+    column: int
+    first: int
+    last: int
+
+
 Cell = str | float | datetime.datetime | Percent | Formula  # an empty cell is ""
 
 
@@ -35,12 +43,14 @@ class Grid:
     delimiter: str | None = None  # of a text file
     rows: list[list[Cell]] = field(default_factory=list)
     row_numbers: list[int] = field(default_factory=list)
+    merges: list[Merge] = field(default_factory=list)
+    hidden_rows: list[int] = field(default_factory=list)
     _cell_count: int = 0
 
     def add(self, number: int, cells: list[Cell]) -> None:
         self._cell_count += len(cells)
         self.check_size(number, len(cells), self._cell_count)
-        if cells.count("") < len(cells):
+        if any(cells) or cells.count("") < len(cells):
             self.rows.append(cells)
             self.row_numbers.append(number)
 

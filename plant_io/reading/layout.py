@@ -1,5 +1,6 @@
 """A grid cut into its header, its units and the columns of data."""
 
+import bisect
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -50,6 +51,7 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
     ]
     rows, row_numbers = [grid.rows[row] for row in kept], [grid.row_numbers[row] for row in kept]
     width = len(header)
+    left_out += [*_fill_merges(grid, rows, row_numbers, width), *_name_hidden(grid, row_numbers)]
     grid.check_size(len(rows), width, len(rows) * width)
     if grid.delimiter is not None:
         _refuse_surplus_cells(grid, rows, row_numbers, width)
@@ -96,6 +98,30 @@ def _name_rows(grid: Grid, rows: Sequence[int], role: str) -> Iterator[Remark]:
             yield Remark("doubt", where, f"{what}, and was not read. {mend}")
         else:
             yield Remark("unused", where, f"{what}.")
+
+
+def _fill_merges(grid: Grid, rows: list[list[Cell]], row_numbers: list[int], width: int) -> Iterator[Remark]:
+    """A merged cell is stored in its first row alone, but the user sees it in all of them."""
+    filled = 0
+    for column, first, last in grid.merges:
+        top, end = bisect.bisect_left(row_numbers, first), bisect.bisect_right(row_numbers, last)
+        if end - top < 2 or row_numbers[top] != first or column >= min(width, len(rows[top])):
+            continue
+        cell, filled = rows[top][column], filled + end - top
+        grid.check_size(0, 0, filled)
+        for row in rows[top + 1 : end]:
+            row += [""] * (column + 1 - len(row))
+            row[column] = cell
+        if is_number(cell):
+            where = f"{grid.source}, cell {column_letters(column)}{first}"
+            text = f"it is merged down to row {last}, and {cell_text(cell)} is taken for each of those rows."
+            yield Remark("doubt", where, f"{text} If they share it, give each its own part.")
+
+
+def _name_hidden(grid: Grid, row_numbers: list[int]) -> Iterator[Remark]:
+    if hidden := sorted(set(grid.hidden_rows).intersection(row_numbers)):
+        text = f"hidden rows are read like the others ({listed(map(str, hidden))})."
+        yield Remark("doubt", grid.source, f"{text} Delete any that do not count.")
 
 
 def _name_unheaded(source: str, names: list[str], rows: list[list[Cell]]) -> Iterator[Remark]:

@@ -1,6 +1,5 @@
 """Numbers as people write them."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from itertools import filterfalse
@@ -72,12 +71,7 @@ def split_figure(text: str) -> tuple[str, str] | None:
 def plain_values(cells: Sequence[Cell], mark: str) -> list[float | None]:
     """The fast path of a long column: numbers with this decimal mark and nothing else. Others give None."""
     is_plain = _PLAIN_WITH[mark].fullmatch
-    return [
-        (float(cell.replace(",", ".")) if is_plain(cell) else None)
-        if type(cell) is str
-        else (cell if type(cell) is float and -math.inf < cell < math.inf else None)
-        for cell in cells
-    ]
+    return [float(cell.replace(",", ".")) if type(cell) is str and is_plain(cell) else None for cell in cells]
 
 
 def is_number(cell: Cell) -> bool:

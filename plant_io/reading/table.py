@@ -131,15 +131,20 @@ class Table:
         """The numbers, with NaN in every other cell; and by row index, the words found in place of one."""
         position = self._required_position(column)
         cells, words = self._cells(position), {}
-        mark = self._decimal_mark(position, has_point=True)
-        values: list[float | None] = plain_values(cells, mark) if mark else [None] * len(cells)
-        for index in [index for index, value in enumerate(values) if value is None]:
+        plain: Sequence[Cell | None]
+        if float in (kinds := set(map(type, cells))):  # then text is the exception, as in a workbook
+            plain = cells if len(kinds) == 1 else [cell if type(cell) is float else None for cell in cells]
+        else:
+            mark = self._decimal_mark(position, has_point=True)
+            plain = plain_values(cells, mark) if mark else [None] * len(cells)
+        values = np.array(plain, dtype=float)
+        for index in np.flatnonzero(~np.isfinite(values)).tolist():
             value = self._number(cells[index], index, position)
             if value is not None and math.isfinite(value):
                 values[index] = value
             elif cells[index] != "":
-                words[index] = self._text(index, position)
-        return np.array(values, dtype=float), words
+                values[index], words[index] = math.nan, self._text(index, position)
+        return values, words
 
     def times(self, column: str) -> list[datetime | None]:
         """None for a cell that is not a date. Times have an offset from UTC if the table gives one."""

@@ -1,3 +1,4 @@
+import re
 import zipfile
 from datetime import datetime
 
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from plant_io import InputError
-from plant_io.reading import limits
+from plant_io.reading import limits, workbook_parts
 from plant_io.reading.sources import read_table, read_tables
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -124,3 +125,93 @@ def test_a_dataframe_reads_like_a_file():
         table.numbers("7")
     with pytest.raises(InputError, match="a path or a pandas DataFrame, not a list"):
         read_table([1])
+
+
+@pytest.mark.parametrize(
+    ("pattern", "written"),
+    [
+        ("", ""),
+        (r"<(/?)(?=worksheet|sheetData|row|c[ >]|v\b|is>|t[ >])", r"<\1x:"),
+        (r' r="[A-Z]*\d+"', ""),
+        (r'<c (r="\w+")([^>/]*)', r"<c\2 \1"),
+        ("</c>", "</c>\n  "),
+        ("<sheetData>", '<sheetData><!-- </row><row r="9"><c r="A9"><v>7</v></c></row> -->'),
+        ("<t>Süd", '<rPh><t>zyut</t></rPh><r><t>S</t></r><t xml:space="preserve">üd'),
+    ],
+)
+@pytest.mark.parametrize("block_bytes", [2**20, 300])
+def test_any_way_of_writing_the_xml_gives_the_same_cells(save, monkeypatch, pattern, written, block_bytes):
+    monkeypatch.setattr(workbook_parts, "_BLOCK_BYTES", block_bytes)
+    rows = [["name", "flow", "share", "time", "open"]]
+    rows += [["Süd & <West>", row / 7, 0.025, datetime(2026, 5, 4, row), row > 0] for row in range(20)]
+    path = save({"Sheet": rows}, {"C2": "0.0%"})
+    edit(path, SHEET, "<worksheet ", '<worksheet xmlns:x="urn:x" ')
+    if pattern:
+        with zipfile.ZipFile(path) as archive:
+            text = archive.read(SHEET).decode().replace(" />", "/>").replace("&#252;", "ü")
+        assert re.search(pattern, text)
+        replace_part(path, SHEET, re.sub(pattern, written, text))
+    table = read_table(path)
+    assert table.texts("name") == ["Süd & <West>"] * 20
+    assert table.numbers("flow") == pytest.approx(np.arange(20) / 7, rel=1e-15)
+    assert table.texts("share")[:2] + table.texts("open")[:2] == ["2.5%", "0.025", "FALSE", "TRUE"]
+    assert table.times("time") == [row[3] for row in rows[1:]]
+
+
+def replace_part(path, part, text):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()} | {part: text}
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+
+
+@pytest.mark.parametrize(
+    ("number", "code", "is_1904", "text"),
+    [
+        (46146.5, "dd/mm/yyyy hh:mm", False, "2026-05-04 12:00:00"),
+        (44684.5, "dd/mm/yyyy hh:mm", True, "2026-05-04 12:00:00"),
+        (46146.49999998, "h:mm", False, "2026-05-04 12:00:00"),
+        (1, "[$-x-systime]h:mm:ss AM/PM", False, "24:00:00"),
+        (1, "h:mm", True, "24:00:00"),
+        (0.75, "[$-F400]h:mm:ss", True, "18:00:00"),
+        (1.5, "[h]:mm", False, "36:00:00"),
+        (12, '0.0 "days";[Red]-0.0', False, "12"),
+        (12, r"0\ \m\3", False, "12"),
+        (1e9, "yyyy-mm-dd", False, "#VALUE!"),
+    ],
+)
+def test_a_format_says_whether_a_number_is_a_time(save, number, code, is_1904, text):
+    path = save({"Sheet": [["tag", "value"], ["A", number]]}, {"B2": code})
+    edit(path, "xl/workbook.xml", "<workbookPr/>", f'<workbookPr date1904="{int(is_1904)}"/>')
+    assert read_table(path).texts("value") == [text]
+
+
+@pytest.mark.parametrize(
+    ("part", "end", "padding"), [(SHEET, "</sheetData>", "<row/>"), ("xl/styles.xml", "</cellXfs>", "<xf/>")]
+)
+def test_a_padded_workbook_is_refused(save, monkeypatch, part, end, padding):
+    monkeypatch.setattr(limits, "XML_TAGS", 10_000)
+    path = save({"Sheet": [["tag", "value"], ["A", 1]]})
+    with zipfile.ZipFile(path) as archive:
+        text = archive.read(part).decode()
+    replace_part(path, part, text.replace(end, padding * 5_000 + end))
+    assert read_table(path).numbers("value") == [1]
+    replace_part(path, part, text.replace(end, padding * 500_000 + end))
+    with pytest.raises(InputError, match=f"padded with empty rows, cells or styles .in {part}"):
+        read_table(path)
+
+
+def test_a_merged_cell_stands_in_each_of_its_rows_and_a_hidden_row_is_named(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in (["stream", "from", "limit"], ["top", "column", 50], ["bottom"], ["feed", None, 0]):
+        workbook.active.append(row)
+    workbook.active.merge_cells("B2:B3")
+    workbook.active.merge_cells("C2:C3")
+    workbook.active.row_dimensions[4].hidden = True
+    workbook.save(tmp_path / "book.xlsx")
+    table = read_table(tmp_path / "book.xlsx")
+    assert (table.texts("from"), table.texts("limit")) == (["column", "column", ""], ["50", "50", "0"])
+    merged, hidden = (remark.sentence for remark in table.left_out if remark.topic == "doubt")
+    assert "cell C2: it is merged down to row 3" in merged
+    assert "hidden rows are read like the others (4)" in hidden
