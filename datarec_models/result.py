@@ -151,9 +151,11 @@ class Reconciliation:
         """Write the workbook and the page into the folder, and return their paths."""
         from datarec_models.report.page import build_page
         from datarec_models.report.workbook import sheets
+        from plant_io.report.files import check_report
         from plant_io.report.spreadsheets import write_workbook
 
         workbook, page = Path(folder) / "reconciliation.xlsx", Path(folder) / "reconciliation.html"
+        check_report([workbook, page], self._inputs)
         built = build_page(self, self._analysis)
         write_workbook(workbook, sheets(self, self._analysis), inputs=self._inputs)
         built.save(page, inputs=self._inputs)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from plant_io import InputError
+from plant_io.report.files import check_report
 from plant_io.report.spreadsheets import write_workbook
 from plant_io.report.terminal import Terminal
 from pooling_models.plan import Plan, findings_of
@@ -58,6 +59,7 @@ class Comparison:
         stocks = {name: plan.tables["stock"] for name, plan in self.plans.items() if plan.profit is not None}
         page = report.comparison_page(self._findings, self.tables, stocks)
         inputs = [own.source for own in self._findings.values() if own.source and own.source.is_file()]
+        check_report(paths, inputs)
         write_workbook(paths[0], self.tables, inputs=inputs)
         page.save(paths[1], inputs=inputs)
         return paths

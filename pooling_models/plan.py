@@ -8,6 +8,7 @@ from typing import Any
 
 from plant_io import InputError
 from plant_io.report import how_read
+from plant_io.report.files import check_report
 from plant_io.report.spreadsheets import write_workbook
 from pooling_models.daily.next_input import write_next_input
 from pooling_models.daily.rolling import rolled_network
@@ -141,6 +142,7 @@ class Plan:
             for name, table in self.tables.items()
             if len(table) or name not in ("missed", "violations")
         }
+        check_report(paths, inputs)
         write_workbook(paths[0], sheets | how_read.sheet(self.network.how_read), inputs=inputs)
         for page, path in zip(pages, paths[1:], strict=True):
             page.save(path, inputs=inputs)

@@ -27,6 +27,7 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from solver_plugin.kernel_folders import fingerprint, folders, tell
+from whole_files import written_whole
 
 NOTICE = "ipfilter: compiling its kernels for this machine. This happens once, and takes up to a minute."
 _FORMAT_VERSION = 2
@@ -186,13 +187,10 @@ def _load(path: Path, context: Any) -> Any:
 
 
 def _store(path: Path, payload: bytes) -> bool:
-    temporary = path.with_name(f"{os.urandom(8).hex()}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
-        temporary.replace(path)
+        with written_whole(path) as file:
+            file.write(hashlib.sha256(payload).digest() + payload)
     except OSError:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
         return False
     return True

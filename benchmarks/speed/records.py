@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.peers import Options, Run, run_solver
+from whole_files import written_whole
 
 _FORMAT = 1
 
@@ -39,7 +40,6 @@ class Records:
             run_solver(solver, self.model(days, seed), limit, options), x=None, duals=None
         )
         print(f"{path.stem}: {run.status} in {run.seconds:.1f} s", file=sys.stderr)
-        partial = path.with_name(f"partial-{path.name}")
-        partial.write_text(json.dumps({"format": _FORMAT, **dataclasses.asdict(run)}))
-        partial.replace(path)
+        with written_whole(path) as file:
+            file.write(json.dumps({"format": _FORMAT, **dataclasses.asdict(run)}).encode())
         return run

@@ -155,7 +155,7 @@ def _planned(arguments: argparse.Namespace, executor: Any, update: Callable[...,
 def _check_request(arguments: argparse.Namespace) -> None:
     """Refuse now what would otherwise be refused after the search, or be passed over."""
     from plant_io import InputError
-    from plant_io.report.files import check_folder
+    from plant_io.report.files import check_folder, check_report
     from pooling_models import comparison, plan
     from pooling_models.daily.next_input import refuse_existing
 
@@ -168,16 +168,10 @@ def _check_request(arguments: argparse.Namespace) -> None:
     if arguments.roll is not None:
         refuse_existing(arguments.roll)
         check_folder(arguments.roll.parent)
-    if (folder := arguments.out) is None:
-        return
-    nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    if not nearest.is_dir():
-        raise InputError(f"--out must name a folder, but {nearest} is a file.")
-    inputs = [Path(name) for name in (arguments.network, arguments.evaluate, arguments.cases) if name]
-    for path in (folder / name for name in (*plan.FILE_NAMES, *comparison.FILE_NAMES)):
-        for given in inputs:
-            if path.exists() and given.exists() and path.samefile(given):
-                raise InputError(f"The report would be written over the input {given}. Choose another --out.")
+    if arguments.out is not None:
+        names = plan.FILE_NAMES + comparison.FILE_NAMES * bool(arguments.cases or arguments.compare)
+        inputs = [arguments.network, arguments.evaluate, arguments.cases]
+        check_report([arguments.out / name for name in names], inputs)
 
 
 def _write_example(path: Path, as_json: bool) -> int:

@@ -9,6 +9,7 @@ example:
 """
 
 import argparse
+from pathlib import Path
 
 from ipfilter.output import print_json
 from ipfilter.parallel_arguments import add_parallel_arguments, executor_from
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from plant_io import InputError
-    from plant_io.report.files import check_folder
+    from plant_io.report.files import check_report
     from plant_io.report.terminal import Terminal
 
     if arguments.example is not None and arguments.flowsheet is None:
@@ -52,7 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
         remarks = check_tables(arguments.flowsheet, arguments.readings, table_format_from(arguments))
         return show_how_read(remarks, arguments)
     if arguments.out is not None:
-        check_folder(arguments.out)
+        report = [Path(arguments.out, f"reconciliation.{suffix}") for suffix in ("xlsx", "html")]
+        check_report(report, [arguments.flowsheet, arguments.readings])
 
     from datarec_models import reconcile
 

@@ -32,11 +32,10 @@ _STYLE: dict[Any, Any] = {
 
 def new_chart(width: float = 9, height: float = 3.2, rows: int = 1, columns: int = 1) -> tuple[Any, Any]:
     """A figure of this size in inches, and its axes. It needs no screen, and shows itself in a notebook."""
-    import matplotlib
     from matplotlib.rcsetup import cycler
 
-    from plant_io.report.figure import PlainTextFigure
+    from plant_io.report.figure import PlainTextFigure, own_settings
 
-    with matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=_SERIES)}):
+    with own_settings({**_STYLE, "axes.prop_cycle": cycler(color=_SERIES)}):
         figure = PlainTextFigure(figsize=(width, height), layout="constrained")
         return figure, figure.subplots(rows, columns)

@@ -6,10 +6,11 @@ import io
 import math
 import numbers
 import re
+import zipfile
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from plant_io.report.files import Destination, replacing
+from plant_io.report.files import AUTHOR, Destination, replacing
 from plant_io.report.values import plain_rows
 
 # Limits of the .xlsx format.
@@ -56,13 +57,17 @@ def write_workbook(
                 rows = plain_rows(frame.iloc[first : first + _SHEET_ROWS])
                 formats = [_number_format(column) for _, column in frame.items()]
                 _fill(sheet, list(frame.columns), rows, formats, (hints or {}).get(name, {}))
-        workbook.save(file)
+        workbook.properties.creator, packed = AUTHOR, io.BytesIO()
+        workbook.save(packed)
+        with zipfile.ZipFile(packed, "a") as archive:
+            archive.comment = AUTHOR.encode()
+        file.write(packed.getbuffer())
 
 
 def _guarded(value: Any) -> Any:
     if value is None or isinstance(value, numbers.Real):
         return value
-    text = str(value)
+    text = _NOT_IN_XML.sub("\ufffd", str(value))  # a file with such characters is not taken for text
     return "'" + text.lstrip() if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 

@@ -1,10 +1,10 @@
-"""Write a file whole or not at all."""
+"""The solver's output files."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from solver_plugin.errors import SolverInputError
+from whole_files import written_whole
 
 
 def check_writable(path: str, inputs: Sequence[str]) -> None:
@@ -18,15 +18,5 @@ def check_writable(path: str, inputs: Sequence[str]) -> None:
 
 
 def write_whole(path: str | Path, text: str) -> None:
-    path = Path(path)
-    if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout, must not be replaced
-        path.write_text(text, encoding="utf-8")
-        return
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8", newline="\n")
-        os.replace(partial, path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with written_whole(path) as file:
+        file.write(text.encode("utf-8"))

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from dataclasses import replace
 
 import openpyxl
@@ -48,7 +50,27 @@ def test_without_a_plan_the_conflict_is_shown_and_the_status_is_1(tmp_path, caps
 def test_the_report_is_not_written_over_the_input(tmp_path, capsys):
     write_network(haverly(), tmp_path / "plan.xlsx")
     assert main(["blend", str(tmp_path / "plan.xlsx"), "--out", str(tmp_path)]) == 2
-    assert "over the input" in capsys.readouterr().err
+    assert "is an input, and would be overwritten" in capsys.readouterr().err
+
+
+def test_a_users_own_file_is_kept_and_an_old_report_is_replaced(tmp_path, capsys):
+    write_network(haverly(), tmp_path / "haverly.json")
+    command = ["blend", str(tmp_path / "haverly.json"), "--out", str(tmp_path)]
+    assert [main(command), main(command)] == [0, 0]
+    openpyxl.Workbook().save(tmp_path / "plan.xlsx")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(command) == 2
+    assert "plan.xlsx would be replaced" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_the_report_is_written_though_nobody_reads_the_summary(tmp_path):
+    write_network(haverly(), tmp_path / "haverly.json")
+    command = [sys.executable, "-m", "ipfilter", "blend", tmp_path / "haverly.json", "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert b"Traceback" not in process.stderr.read()
+    assert (tmp_path / "plan.xlsx").exists() and (tmp_path / "plan.html").exists()
 
 
 def test_cases_are_listed_with_their_figures(capsys):

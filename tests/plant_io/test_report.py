@@ -1,8 +1,11 @@
 import base64
 import itertools
 import re
+import threading
+from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -12,7 +15,8 @@ from plant_io import InputError
 from plant_io.reading.sources import read_table
 from plant_io.report import spreadsheets
 from plant_io.report.charts import new_chart
-from plant_io.report.files import replacing, write_text
+from plant_io.report.figure import own_settings
+from plant_io.report.files import check_report, replacing, write_text
 from plant_io.report.layers import assign_layers, order_layers
 from plant_io.report.network import Edge, Node, network_svg
 from plant_io.report.page import Page
@@ -149,3 +153,50 @@ def test_a_huge_network_shows_the_surroundings_of_its_marked_edge():
     edges = [Edge(str(n), str(n + 1), f"S{n}", tone="bad" if n == 4000 else "neutral") for n in range(5000)]
     picture = network_svg([], edges)
     assert all(text in picture for text in (">S4000<", ">S3999<", "70 of 5,000 streams"))
+
+
+@pytest.mark.parametrize("code", [*range(32), 127, 0x85, 0x2028, 0xD800])
+def test_a_name_with_a_control_character_is_read_back(tmp_path, code):
+    write_csv(tmp_path / "out.csv", pd.DataFrame({"name": [f"a{chr(code)}[1mb"], "flow": [2]}, dtype=object))
+    (row,) = read_table(tmp_path / "out.csv")
+    assert re.fullmatch(r"(?s)a.\[1mb", row.text("name")) and row.number("flow") == 2
+
+
+def test_a_report_replaces_only_what_this_program_wrote(tmp_path):
+    paths = workbook, page = tmp_path / "plan.xlsx", tmp_path / "plan.html"
+    write_workbook(workbook, {"flows": FRAME})
+    Page("Plan").save(page)
+    check_report(paths)
+    for spoil in (
+        lambda: openpyxl.load_workbook(workbook).save(workbook),
+        lambda: FRAME.to_excel(workbook),
+        lambda: workbook.write_text("mine"),
+    ):
+        spoil()
+        with pytest.raises(InputError, match="plan.xlsx would be replaced, but ipfilter did not write it"):
+            check_report(paths)
+    page.write_text("<title>Mine</title>")
+    with pytest.raises(InputError, match="plan.html would be replaced"):
+        check_report([page])
+
+
+def test_a_workbook_of_the_first_release_is_known_as_ours():
+    check_report([Path(__file__).parents[1] / "datarec_models/version_1/flowsheet.xlsx"])
+
+
+def test_threads_that_draw_leave_matplotlibs_settings_alone():
+    before, has_entered, may_leave = dict(matplotlib.rcParams.copy()), threading.Event(), threading.Event()
+
+    def draw():
+        with own_settings({"font.size": 5}):
+            has_entered.set()
+            may_leave.wait(10)
+
+    other = threading.Thread(target=draw)
+    with own_settings({"font.size": 4}):
+        other.start()
+        assert not has_entered.wait(0.2)
+    may_leave.set()
+    other.join()
+    Page("Plan").chart(new_chart()[0])
+    assert dict(matplotlib.rcParams.copy()) == before

@@ -15,6 +15,7 @@ LAYERS = [
     {"pooling_models", "datarec_models"},
     {"initialization"},
     {"solver_plugin", "plant_io"},
+    {"whole_files"},
 ]
 DEPTH = {package: depth for depth, layer in enumerate(LAYERS) for package in layer}
 PEERS = {"casadi", "cyipopt", "pounce", "pyscipopt"}
