@@ -55,8 +55,8 @@ def translate(model: NlModel) -> Expressions:
     )
     _measure_expressions(records, zero, expressions.ends, expressions.affine)
 
-    # A record makes at most one node, one edge and three open tasks; a heading pays for its segment's node.
-    room = size - model.linear_terms.rows.size + 1
+    # A record makes at most one node, one edge and three open tasks; so does each whole expression.
+    room = int(np.count_nonzero(records.codes <= opcodes.VARIABLE)) + functions + definition_nodes.size + 1
     nodes = zero + 1 + room
     graph = Graph(
         np.full(nodes, opcodes.VARIABLE, np.uint8),

@@ -1,7 +1,7 @@
 """The contents of a .nl file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ class Imports(NamedTuple):
     strings: dict[int, str]
 
 
-@dataclass
+@dataclass(kw_only=True)
 class NlModel:
     """A model in the file's order and sense. Of several objectives the first is kept, as in AMPL.
 
@@ -47,28 +47,28 @@ class NlModel:
     """
 
     source: str  # what messages call the file
-    binary: bool
-    options: tuple[int, ...]  # of the first line, without their count; a .sol file repeats them
-    bound_tolerance: float | None  # AMPL's vbtol, which follows the options if the second is 3
+    binary: bool = False
+    options: tuple[int, ...] = ()  # of the first line, without their count; a .sol file repeats them
+    bound_tolerance: float | None = None  # AMPL's vbtol, which follows the options if the second is 3
     objective_count: int
     maximize: bool
     start: Vector  # zero where the file gives none
-    start_duals: Vector | None  # with AMPL's sign; None if the file gives none
+    start_duals: Vector | None = None  # with AMPL's sign; None if the file gives none
     variable_lower: Vector
     variable_upper: Vector
     constraint_lower: Vector
     constraint_upper: Vector
-    integer_variables: Indices
-    complementarity_rows: Indices
-    variable_suffixes: dict[str, Suffix]
-    constraint_suffixes: dict[str, Suffix]
-    objective_suffixes: dict[str, Suffix]
-    problem_suffixes: dict[str, Suffix]
+    integer_variables: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    complementarity_rows: Indices = field(default_factory=lambda: np.zeros(0, np.int64))
+    variable_suffixes: dict[str, Suffix] = field(default_factory=dict)
+    constraint_suffixes: dict[str, Suffix] = field(default_factory=dict)
+    objective_suffixes: dict[str, Suffix] = field(default_factory=dict)
+    problem_suffixes: dict[str, Suffix] = field(default_factory=dict)
     linear_terms: LinearTerms
     records: Records
-    expression_starts: Indices  # each function's first record; -1 for an absent objective
+    expression_starts: Indices  # each function's first record; -1 if it has none
     definition_starts: Indices  # each defined variable's first record
-    imports: Imports
+    imports: Imports = Imports({}, {})
     variable_names: Sequence[str] | None = None  # from a .col file beside the model
     constraint_names: Sequence[str] | None = None  # from a .row file
 

@@ -106,6 +106,7 @@ class Engine:
             relax_integrality=request.settings.options.relax_integrality,
             writer_options=request.writer_options,
             presolve=request.presolve,
+            as_text=request.keeps_files,
         )
         if warning := describe_undiscretized(model):
             logger.warning(warning)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyomo.core.base import Constraint, Objective, SOSConstraint, Suffix
@@ -151,9 +151,10 @@ def describe_undiscretized(model: Any) -> str:
     )
 
 
-def check_continuous(variables: Iterable[Any]) -> None:
-    discrete = [variable for variable in variables if not variable.is_continuous()]
-    if discrete:
+def check_continuous(variables: Sequence[Any]) -> None:
+    one_of_each_domain = {id(getattr(variable, "domain", variable)): variable for variable in variables}
+    if not all(variable.is_continuous() for variable in one_of_each_domain.values()):
+        discrete = [variable for variable in variables if not variable.is_continuous()]
         raise SolverInputError(
             f"ipfilter solves continuous models, but these variables are integer or binary: "
             f"{_list_names(discrete)}. Fix them, or set relax_integrality=yes to treat them as continuous."

@@ -1,9 +1,9 @@
-"""From a Pyomo model to a Problem, through an .nl file that stays in memory."""
+"""From a Pyomo model to a Problem: directly, or else through an .nl file that stays in memory."""
 
 import io
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,17 @@ from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.errors import SolverInputError
 from solver_plugin.front_end.suffixes import Kind
+from solver_plugin.nl.model import NlModel
 from solver_plugin.nl.reader import parse_nl
 from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter import refusals
+from solver_plugin.pyomo_adapter.direct.contents import Written, read_model
 from solver_plugin.pyomo_adapter.external_functions import ModelFunctions
 
 # Presolve drops duals, scaling spoils bound multipliers, and a skipped row would get no dual.
 WRITER_SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
 _PRESOLVE_SETTINGS = {"linear_presolve": True, "skip_trivial_constraints": True}
+_WITHOUT_EFFECT = {*WRITER_SETTINGS, "symbolic_solver_labels"}  # on a model that is read directly
 _WRITER = NLWriter()
 _WRITER.config.set_value(WRITER_SETTINGS)
 
@@ -52,7 +55,8 @@ class Translation:
     variables: list[Any]
     constraints: list[Any]
     objectives: list[Any]  # one or none
-    text: str = field(repr=False)  # the .nl file
+    contents: NlModel = field(repr=False)
+    text: str = field(default="", repr=False)  # the .nl file, if one was written
     eliminated: Sequence[tuple[Any, Any]] = ()  # by presolve: variables and their expressions, in order
 
     def suffix(self, kind: Kind, name: str) -> Vector:
@@ -119,32 +123,40 @@ def translate(
     relax_integrality: bool = False,
     writer_options: Mapping[str, Any] | None = None,
     presolve: bool = False,
+    as_text: bool = False,
 ) -> Translation:
     """Raises Pyomo's InfeasibleConstraintException if a variable is fixed outside its bounds."""
     refusals.check_is_model(model)
-    written, text = _write(model, writer_options or {}, presolve)
-    refusals.check_written(written)
+    options = writer_options or {}
+    written = None if as_text or presolve or options.keys() - _WITHOUT_EFFECT else read_model(model)
+    if written:
+        translation = as_translation(model, written)
+    else:
+        translation = _translate_text(model, *_write(model, options, presolve))
     if not relax_integrality:
-        refusals.check_continuous([*written.variables, *(each for each, _ in written.eliminated_vars)])
+        refusals.check_continuous([*translation.variables, *(each for each, _ in translation.eliminated)])
+    return translation
+
+
+def as_translation(model: Any, written: Written, libraries: Sequence[str] = ()) -> Translation:
+    contents, variables, constraints, objectives, _ = written
+    problem = NlProblem(
+        contents,
+        variable_names=Names(variables),
+        constraint_names=Names(constraints),
+        relax_integrality=True,
+        binder=ModelFunctions(libraries, constraints + objectives),
+    )
+    return Translation(model, problem, variables, constraints, objectives, contents)
+
+
+def _translate_text(model: Any, info: Any, text: str) -> Translation:
+    refusals.check_written(info)
     try:
-        problem = NlProblem(
-            parse_nl(text.encode(), f"model {model.name}"),
-            variable_names=Names(written.variables),
-            constraint_names=Names(written.constraints),
-            relax_integrality=True,
-            binder=ModelFunctions(
-                written.external_function_libraries, written.constraints + written.objectives
-            ),
-        )
+        contents = parse_nl(text.encode(), f"model {model.name}")
+        written = Written(contents, info.variables, info.constraints, info.objectives)
+        translation = as_translation(model, written, info.external_function_libraries)
     except SolverInputError:
         refusals.explain_unwritable(model)
         raise
-    return Translation(
-        model,
-        problem,
-        written.variables,
-        written.constraints,
-        written.objectives,
-        text,
-        written.eliminated_vars,
-    )
+    return replace(translation, text=text, eliminated=info.eliminated_vars)
