@@ -55,5 +55,5 @@ def _objective_by_part(structure: Structure, x: Vector, labels: Indices) -> Vect
     terms = objective.linear.toarray()[0] * x
     terms += np.bincount(left, coefficients * x[left] * x[right], minlength=x.size)
     for rest in objective.remainders:
-        terms[rest.columns[:1]] += rest.linearize(x)[0]
+        terms[rest.columns[:1]] += objective.linearize(x)[0] - objective.linearize_polynomials(x)[0]
     return np.bincount(labels[: x.size], terms, minlength=labels.size).astype(float)

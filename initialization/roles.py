@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, identify_variables
-from pyomo.core.expr.numvalue import polynomial_degree
 from scipy import sparse
 
 from initialization.graphs import component_labels
@@ -96,23 +94,8 @@ def _extend(structure: Structure, is_flow: Mask, decided: Mask) -> Mask:
     follows = np.zeros(count, dtype=bool)
     follows[structure.constraints.linear[np.flatnonzero(~linear_rows)].indices] = True
     follows &= _flow_evidence(structure) < 0.5
-    inner = {id(v) for rest in structure.constraints.remainders for v in _arguments(rest.expression)}
-    is_argument = np.array([id(variable) in inner for variable in structure.variables], dtype=bool)
+    is_argument = np.zeros(count, dtype=bool)
+    for rest in structure.constraints.remainders:
+        is_argument[rest.arguments] = True
     like_quality = in_group_with((decided & ~is_flow) | is_argument) | follows
     return np.where(decided, is_flow, in_group_with(is_flow) | ~like_quality)
-
-
-def _arguments(expression: Any) -> list[Any]:
-    """The variables inside functions: T, and not F, in F * enthalpy(T)."""
-    found, pending = [], [expression]
-    while pending:
-        node = pending.pop()
-        if not getattr(node, "is_expression_type", bool)():
-            continue
-        if node.is_named_expression_type() or isinstance(
-            node, SumExpression | ProductExpression | NegationExpression
-        ):
-            pending.extend(node.args)
-        elif polynomial_degree(node) not in (0, 1):
-            found.extend(identify_variables(node, include_fixed=False))
-    return found

@@ -1,17 +1,25 @@
 """A Pyomo model as arrays: its linear terms, its products of two variables, and whatever is left."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Constraint, Objective, value
-from pyomo.core.expr.calculus.derivatives import differentiate
-from pyomo.repn import generate_standard_repn
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core import Objective
 from scipy import sparse
 
 from solver_plugin.arrays import Indices, Mask, Vector
+from solver_plugin.autodiff import translation as graphs
+from solver_plugin.autodiff.expansion import Remainder, expand
+from solver_plugin.autodiff.graph import Monomials
 from solver_plugin.errors import SolverInputError
+from solver_plugin.problem import Problem
+from solver_plugin.pyomo_adapter.direct.contents import read_functions
+from solver_plugin.pyomo_adapter.translation import as_translation, translate
+
+Linearizer = Callable[[Vector], tuple[Vector, sparse.csr_array]]
 
 
 class Products(NamedTuple):
@@ -23,30 +31,6 @@ class Products(NamedTuple):
     coefficients: Vector
 
 
-class Remainder(NamedTuple):
-    """The part of a row that is neither linear nor a product, such as a steam table."""
-
-    row: int
-    expression: Any
-    variables: list[Any]
-    columns: Indices
-
-    def linearize(self, x: Vector) -> tuple[float, Vector]:
-        """The value and gradient at x; NaN and zeros where they are undefined."""
-        saved = [variable.value for variable in self.variables]
-        assign(self.variables, x[self.columns].tolist())
-        try:
-            slopes = differentiate(self.expression, wrt_list=self.variables, mode="reverse_numeric")
-            result, gradient = float(value(self.expression)), np.array(slopes, dtype=float)
-        except Exception:  # Pyomo has no common class for domain errors and operators without a rule.
-            result, gradient = np.nan, np.zeros(self.columns.size)
-        finally:
-            assign(self.variables, saved)
-        if not (np.isfinite(result) and np.isfinite(gradient).all()):
-            return np.nan, np.zeros(self.columns.size)
-        return result, gradient
-
-
 @dataclass
 class Functions:
     """Rows of the form constant + linear x + products + remainder."""
@@ -55,6 +39,7 @@ class Functions:
     linear: sparse.csr_array
     products: Products
     remainders: list[Remainder]
+    whole: Linearizer | None  # if there are remainders
 
     def is_linear(self) -> Mask:
         mask = np.ones(self.constants.size, dtype=bool)
@@ -64,16 +49,21 @@ class Functions:
 
     def linearize(self, x: Vector) -> tuple[Vector, sparse.csr_array]:
         """The values and the Jacobian at x. A row that is undefined there has the value NaN."""
+        if self.whole is None:
+            return self.linearize_polynomials(x)
+        values, jacobian = self.whole(x)
+        is_defined = np.isfinite(values) & np.isfinite(abs(jacobian).sum(axis=1))
+        jacobian.data[~np.isfinite(jacobian.data)] = 0.0
+        return np.where(is_defined, values, np.nan), jacobian
+
+    def linearize_polynomials(self, x: Vector) -> tuple[Vector, sparse.csr_array]:
+        """Without the remainders."""
         rows, left, right, coefficients = self.products
         values = self.constants + self.linear @ x
         values += np.bincount(rows, coefficients * x[left] * x[right], minlength=values.size)
-        entries = [(coefficients * x[right], rows, left), (coefficients * x[left], rows, right)]
-        for remainder in self.remainders:
-            result, gradient = remainder.linearize(x)
-            values[remainder.row] += result
-            entries.append((gradient, np.full(gradient.size, remainder.row), remainder.columns))
-        slopes, entry_rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
-        return values, self.linear + sparse.csr_array((slopes, (entry_rows, columns)), self.linear.shape)
+        slopes = np.r_[coefficients * x[right], coefficients * x[left]]
+        places = np.r_[rows, rows], np.r_[left, right]
+        return values, self.linear + sparse.csr_array((slopes, places), self.linear.shape)
 
 
 @dataclass
@@ -120,64 +110,51 @@ def read_structure(model: Any) -> Structure:
     if len(objectives) > 1:
         names = ", ".join(objective.name for objective in objectives[:5])
         raise SolverInputError(f"The model has several active objectives ({names}). Deactivate all but one.")
-    sense = int(objectives[0].sense) if objectives else 1
-    variables: list[Any] = []
-    columns: dict[int, int] = {}
-    rows, goal = _Collector(variables, columns), _Collector(variables, columns)
-    limits = []
-    with PauseGC():
-        for constraint in model.component_data_objects(Constraint, active=True):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            rows.add(body)
-            limits.append((lower, upper))
-        goal.add(sense * objectives[0].expr if objectives else 0.0)
-        bounds = _limits([variable.bounds for variable in variables])
-    return Structure(variables, *bounds, rows.functions(), *_limits(limits), goal.functions(), sense)
+    written = read_functions(model)
+    try:
+        read = as_translation(model, written) if written else translate(model, relax_integrality=True)
+    except InfeasibleConstraintException as error:
+        raise SolverInputError(f"The {error} Change the fixed value or the bounds.") from None
+    problem, count, width = read.problem, len(read.constraints), len(read.variables)
+    sense = -1 if problem.maximize else 1
+    terms, remainders = expand(graphs.translate(read.contents))
+    rows = Monomials._make(np.asarray(array)[terms.rows < count] for array in terms)
+    _, first, second, coefficients = (np.asarray(array)[terms.rows == count] for array in terms)
+    goal = Monomials(np.zeros_like(first), first, second, sense * coefficients)
+    of_rows = [rest for rest in remainders if rest.row < count]
+    of_goal = [rest._replace(row=0) for rest in remainders if rest.row == count]
+    return Structure(
+        read.variables,
+        problem.variable_lower,
+        problem.variable_upper,
+        _functions(rows, (count, width), of_rows, partial(_linearize_rows, problem)),
+        problem.constraint_lower,
+        problem.constraint_upper,
+        _functions(goal, (1, width), of_goal, partial(_linearize_objective, problem, sense)),
+        sense,
+    )
 
 
-def _limits(pairs: list[tuple[Any, Any]]) -> tuple[Vector, Vector]:
-    lower, upper = np.array(pairs, dtype=float).reshape(-1, 2).T
-    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+def _functions(
+    terms: Monomials, shape: tuple[int, int], remainders: list[Remainder], whole: Linearizer
+) -> Functions:
+    rows, first, second, coefficients = terms
+    is_constant, is_product = first == shape[1], second < shape[1]
+    is_linear = ~(is_constant | is_product)
+    return Functions(
+        np.bincount(rows[is_constant], coefficients[is_constant], shape[0]).astype(float),
+        sparse.csr_array((coefficients[is_linear], (rows[is_linear], first[is_linear])), shape),
+        Products._make(np.asarray(array)[is_product] for array in terms),
+        remainders,
+        whole if remainders else None,
+    )
 
 
-class _Collector:
-    """Gathers the terms of expressions, and numbers variables as they are first met."""
+def _linearize_rows(problem: Problem, x: Vector) -> tuple[Vector, sparse.csr_array]:
+    values, pattern = problem.constraints(x), problem.jacobian_pattern
+    entries = problem.jacobian(x), (pattern.rows(), pattern.columns)
+    return values, sparse.csr_array(entries, (values.size, x.size))
 
-    def __init__(self, variables: list[Any], columns: dict[int, int]) -> None:
-        self._variables, self._columns = variables, columns
-        self._constants: list[float] = []
-        self._linear: list[tuple[int, int, float]] = []
-        self._products: list[tuple[int, int, int, float]] = []
-        self._remainders: list[Remainder] = []
 
-    def _column(self, variable: Any) -> int:
-        column = self._columns.setdefault(id(variable), len(self._variables))
-        if column == len(self._variables):
-            self._variables.append(variable)
-        return column
-
-    def add(self, expression: Any) -> None:
-        row, column = len(self._constants), self._column
-        terms = generate_standard_repn(expression, quadratic=True)
-        self._constants.append(terms.constant)
-        for variable, coefficient in zip(terms.linear_vars, terms.linear_coefs, strict=True):
-            self._linear.append((row, column(variable), coefficient))
-        for (left, right), coefficient in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True):
-            if coefficient:
-                self._products.append((row, column(left), column(right), coefficient))
-        if terms.nonlinear_expr is not None:
-            inner = list(terms.nonlinear_vars)
-            columns = np.array([column(variable) for variable in inner], dtype=np.int64)
-            self._remainders.append(Remainder(row, terms.nonlinear_expr, inner, columns))
-
-    def functions(self) -> Functions:
-        linear = np.array(self._linear, dtype=float).reshape(-1, 3).T
-        products = np.array(self._products, dtype=float).reshape(-1, 4).T
-        rows, left, right = products[:3].astype(np.int64)
-        shape = (len(self._constants), len(self._variables))
-        return Functions(
-            np.array(self._constants, dtype=float),
-            sparse.csr_array((linear[2], tuple(linear[:2].astype(np.int64))), shape),
-            Products(rows, left, right, products[3]),
-            self._remainders,
-        )
+def _linearize_objective(problem: Problem, sense: int, x: Vector) -> tuple[Vector, sparse.csr_array]:
+    return np.array([sense * problem.objective(x)]), sparse.csr_array(sense * problem.gradient(x)[np.newaxis])

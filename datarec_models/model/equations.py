@@ -5,10 +5,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from solver_plugin.arrays import Pattern, Vector
+from solver_plugin.nl.model import NlModel
+from solver_plugin.pyomo_adapter.direct.contents import Written, read_functions
+from solver_plugin.pyomo_adapter.direct.variables import limits_of
+from solver_plugin.pyomo_adapter.values import Positions
 
 
 class Evaluator(Protocol):
@@ -26,7 +29,7 @@ class Evaluator(Protocol):
 
 @dataclass(frozen=True)
 class Equations:
-    """Either `matrix` x = `right_side`, or the constraints of the .nl file `text`."""
+    """Either `matrix` x = `right_side`, or the constraints of `contents`."""
 
     lower: Vector
     upper: Vector
@@ -34,7 +37,7 @@ class Equations:
     row_names: list[str]
     right_side: Vector
     matrix: sparse.csr_array | None = None
-    text: str = ""
+    contents: NlModel | None = None
 
     @property
     def is_linear(self) -> bool:
@@ -55,51 +58,28 @@ class ReadModel(NamedTuple):
 
 def read_equations(model: pyo.ConcreteModel, wanted: list[Any]) -> ReadModel:
     """The model has only equalities, and no objective. `wanted` variables count even if no row has them."""
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    variables: dict[int, Any] = {id(variable): variable for variable in wanted}
-    forms = []
-    for constraint in constraints:
-        forms.append(generate_standard_repn(constraint.body, quadratic=False))
-        if not forms[-1].is_linear():
-            return _read_nonlinear(model, wanted)
-        variables.update((id(variable), variable) for variable in forms[-1].linear_vars)
-    column = {identity: index for index, identity in enumerate(variables)}
-    matrix = sparse.csr_array(
-        (
-            np.array([factor for form in forms for factor in form.linear_coefs], dtype=float),
-            np.array(
-                [column[id(variable)] for form in forms for variable in form.linear_vars], dtype=np.int64
-            ),
-            np.cumsum([0] + [len(form.linear_vars) for form in forms]),
-        ),
-        shape=(len(forms), len(variables)),
-    )
-    matrix.sort_indices()
-    right_side = np.array([row.ub - form.constant for row, form in zip(constraints, forms, strict=True)])
-    return _described(list(variables.values()), constraints, right_side, matrix=matrix)
-
-
-def _read_nonlinear(model: pyo.ConcreteModel, wanted: list[Any]) -> ReadModel:
-    from solver_plugin.pyomo_adapter.translation import translate
-
-    written = translate(model)
-    variables = list({id(variable): variable for variable in [*written.variables, *wanted]}.values())
-    return _described(
-        variables, list(written.constraints), written.problem.constraint_upper, text=written.text
-    )
-
-
-def _described(variables: list[Any], constraints: list[Any], right_side: Vector, **form: Any) -> ReadModel:
-    lower, upper = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2).T
+    contents, used, constraints, *_ = read_functions(model) or _read_with_writer(model)
+    is_linear = (contents.expression_starts[:-1] < 0).all()
+    listed = [*wanted, *used] if is_linear else [*used, *wanted]
+    variables = list({id(variable): variable for variable in listed}.values())
+    rows, columns, coefficients = contents.linear_terms
+    entries = coefficients, (rows, Positions(variables).of(used)[columns])
     equations = Equations(
-        np.where(np.isnan(lower), -np.inf, lower),
-        np.where(np.isnan(upper), np.inf, upper),
+        *limits_of(variables),
         [variable.name for variable in variables],
         [constraint.name for constraint in constraints],
-        right_side,
-        **form,
+        contents.constraint_upper,
+        sparse.csr_array(entries, shape=(len(constraints), len(variables))) if is_linear else None,
+        None if is_linear else contents,
     )
     return ReadModel(equations, variables, constraints)
+
+
+def _read_with_writer(model: pyo.ConcreteModel) -> Written:
+    from solver_plugin.pyomo_adapter.translation import translate  # it imports Numba
+
+    read = translate(model)
+    return Written(read.contents, read.variables, read.constraints, read.objectives)
 
 
 def _padded(pattern: Pattern, row_count: int, column_count: int) -> Pattern:
@@ -128,13 +108,13 @@ class _Linear:
 
 
 class _Nonlinear:
-    """The variables that no row has come after those of the file."""
+    """The variables that no row has come after those of the contents."""
 
     def __init__(self, equations: Equations) -> None:
         from solver_plugin.autodiff.nl_problem import NlProblem
-        from solver_plugin.nl.reader import parse_nl
 
-        self._problem = NlProblem(parse_nl(equations.text.encode(), "the balances"))
+        assert equations.contents is not None
+        self._problem = NlProblem(equations.contents, relax_integrality=True)
         self._right_side, self._used = equations.right_side, self._problem.start.size
         count = equations.lower.size
         self.jacobian_pattern = _padded(self._problem.jacobian_pattern, self._right_side.size, count)
