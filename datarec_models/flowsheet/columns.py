@@ -19,12 +19,14 @@ _HEADING = re.compile(
 )
 _FRACTION = re.compile(r"fraction[\s_-]+(.+)", re.IGNORECASE)
 _SUM = re.compile(r"([\d.,]+) ?% ?\+ ?([\d.,]+.*)|([\d.,]+[^+]*?) ?\+ ?([\d.,]+) ?%")
+_WITH_WORDS = re.compile(r"([\d.,]+) ?(.+)")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "x"), True) | dict.fromkeys(
     ("no", "n", "false", "0"), False
 )
 _OF_READING = re.compile(
     r"% ?(?:of )?(?:reading|rdg|rate|value)|percent|rel\w*\.? ?%|% ?rel\w*\.?", re.IGNORECASE
 )
+_NO_METER = re.compile(r"none|no (?:meter|tag)|(?:un|not )(?:measured|metered)", re.IGNORECASE)
 _PLAIN_SIGMA = re.compile(r"abs\w*\.?|1 ?(?:σ|sd|sigma)|sd|std\.?(?: ?dev)?", re.IGNORECASE)
 _MISSPELT = 0.82  # likeness to a known column from which an unknown one is taken for a slip
 _SHORT_FORMS = {
@@ -51,7 +53,7 @@ class QuantityColumns:
         meters = [
             self._meter(row, tag, number)
             for number, column in self.tags.items()
-            if not is_blank(tag := row.text(column))
+            if not is_blank(tag := row.text(column)) and not _NO_METER.fullmatch(tag)
         ]
         figures = {
             role: self._figure(row, column, {"min": -math.inf, "max": math.inf}.get(role))
@@ -107,7 +109,7 @@ def stated_figure(row: Row, column: str) -> tuple[float, str]:
 
 def is_blank(text: str) -> bool:
     """A dash is how people write an empty cell."""
-    return not text.strip("-\u2013\u2014")
+    return not text.strip("-\u2013\u2014") or text.casefold() == "n/a"
 
 
 def optional_number(row: Row, column: str, infinity: float | None = None) -> float | None:
@@ -117,6 +119,9 @@ def optional_number(row: Row, column: str, infinity: float | None = None) -> flo
 
 def read_meter(row: Row, tag: str, column: str) -> Meter:
     """The sigma is `1.5`, `2%` or `2% + 0.1`. Under a heading that says (%), a number is a percentage."""
+    said = _WITH_WORDS.fullmatch(row.text(column))
+    if said and _OF_READING.fullmatch(said[2]):
+        return Meter(tag, percent=row.number_in(said[1], column), origin=row.where())
     if parts := _SUM.fullmatch(row.text(column)):
         texts = (parts[1], parts[2]) if parts[1] else (parts[4], parts[3])
         absolute, unit = split_figure(texts[1]) or (texts[1], heading_unit(row.table, column).strip("%"))
@@ -213,4 +218,7 @@ def _check_pairs(table: Table, columns: QuantityColumns) -> None:
         for number, column in present.items():
             if number not in absent and (columns.name, role) != ("density", "sigma"):
                 wanted = f"{columns.name}_{role}" + (f"_{number}" if number else "")
-                raise table.error(f"there is a column {column!r}, but no {wanted!r}. Add it to the header.")
+                hint = " An accuracy at 95% may stand under 'accuracy (95%)'." * (wanted == "flow_sigma")
+                raise table.error(
+                    f"there is a column {column!r}, but no {wanted!r}. Add it to the header.{hint}"
+                )

@@ -3,23 +3,25 @@
 import re
 from collections.abc import Mapping
 
+from datarec_models.flowsheet.layout import OUTSIDE_NAMES
 from plant_io.measures.spellings import is_unit
 from plant_io.reading.names import name_key, split_any_unit
-from plant_io.reading.remarks import Remarks
+from plant_io.reading.remarks import Remarks, listed
 from plant_io.reading.table import Table
 
 _OTHER_NAMES = {
-    "stream": "streamname|name|line",
-    "from": "source|origin|fromunit|fromnode",
-    "to": "target|destination|tounit|tonode",
-    "flow_tag": "tag|meter|flowmeter|tagname",
-    "flow_sigma": "sigma|stddev|standarddeviation",
+    "stream": "stream(?:name|no|id|number)|name|line",
+    "from": "source(?:unit|node)?|origin|from(?:unit|node|equipment|vessel)",
+    "to": "(?:target|destination)(?:unit|node)?|dest|to(?:unit|node|equipment|vessel)",
+    "flow_tag": "(?:instrument|meter|pi|dcs|historian)?tag(?:name|no|id)?|meter|flowmeter|instrument",
+    "flow_sigma": "(?:flow)?(?:sigma|stddev|stdev|sd|standarddeviation)",
     "flow_unit": "units?|uom|engunits?",
     "flow_totalizer": "totali[sz]er",
     "density (SG)": "sg|specificgravity",
     "density (API)": "api|apigravity",
     "density (kg/kmol)": "molarmass|molecularweight",
 }
+_OUTSIDE = (*OUTSIDE_NAMES, "batterylimits", "b/l", "osbl", "none")
 _REMARK = re.compile(r".*(?:notes?|comments?|remarks?|description|service|location)|desc|no\.?|#|id")
 _NO_FLOWSHEET = re.compile(r"readings?|data|export|history|readme|help|notes?|cover|instructions")
 
@@ -27,7 +29,7 @@ _NO_FLOWSHEET = re.compile(r"readings?|data|export|history|readme|help|notes?|co
 def with_usual_names(table: Table, remarks: Remarks) -> Table:
     """The table of streams, with its columns called as the manual calls them."""
     names = list(table.columns)
-    keys = [name_key(split_any_unit(name)[0]) for name in names]
+    keys = [name_key(split_any_unit(name)[0]).replace(".", "") for name in names]
     for usual, others in _OTHER_NAMES.items():
         field = usual.partition(" ")[0]
         places = [place for place, key in enumerate(keys) if re.fullmatch(others, key)]
@@ -40,6 +42,19 @@ def with_usual_names(table: Table, remarks: Remarks) -> Table:
         remarks.add("assumption", table.where(column=names[place]), f"it is the column {usual}.")
         names[place], keys[place] = f"{field} ({unit})" if unit else usual, name_key(field)
     return table if names == table.columns else table.renamed(names)
+
+
+def with_open_ends(table: Table, units: Table | None, remarks: Remarks) -> Table:
+    """Textbooks draw the outside as a node. One that is listed among the units stays a unit."""
+    own = {name_key(row.text("unit")) for row in units or ()}
+    for column in filter(None, map(table.find, ("from", "to"))):
+        cells = table.cells(column)
+        keys = {cell: name_key(cell) for cell in cells if isinstance(cell, str)}
+        if words := [cell for cell, key in keys.items() if key in _OUTSIDE and key not in own]:
+            text = f"{listed(words)} is the outside. If it is a unit, list it in the table 'units'."
+            remarks.add("assumption", table.where(column=column), text)
+            table = table.edited({column: ["" if cell in words else cell for cell in cells]})
+    return table
 
 
 def describe(tables: Mapping[str, Table], remarks: Remarks) -> None:

@@ -21,7 +21,7 @@ from datarec_models.flowsheet.parts import (
 from plant_io.reading.names import name_key
 
 _MIXED_KINDS = ("mixer", "splitter", "tank", "turbine")
-_OUTSIDE_NAMES = ("outside", "environment", "env", "surroundings", "boundary", "batterylimit", "external")
+OUTSIDE_NAMES = ("outside", "environment", "env", "surroundings", "boundary", "batterylimit", "external")
 # The range of IAPWS-IF97's regions 2 and 5, in degrees Celsius and bar.
 _HOTTEST_STEAM = 2000.0
 _PRESSURE_RANGE = (0.00611213, 1000.0)
@@ -106,7 +106,7 @@ class Layout:
             return
         listed = {unit.name for unit in self.flowsheet.units}
         for name in self.units:
-            if name not in listed and name_key(name) in _OUTSIDE_NAMES:
+            if name not in listed and name_key(name) in OUTSIDE_NAMES:
                 raise fault(
                     self.outlets[name][0],
                     f"{name!r} would be balanced like any unit. Leave an end empty for the outside, or list "

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 from datarec_models.flowsheet.columns import QuantityColumns, is_blank, sort_columns, stated_figure
 from datarec_models.flowsheet.further_tables import FURTHER_COLUMNS, read_further_tables
-from datarec_models.flowsheet.headings import describe, with_usual_names
+from datarec_models.flowsheet.headings import describe, with_open_ends, with_usual_names
 from datarec_models.flowsheet.parts import (
     FRACTION,
     STREAM_QUANTITIES,
@@ -30,6 +30,7 @@ from datarec_models.flowsheet.parts import (
 from datarec_models.flowsheet.settings import FORMAT_VERSION as FORMAT_VERSION
 from datarec_models.flowsheet.settings import read_settings
 from datarec_models.flowsheet.tanks import SHAPE_COLUMNS, STRAPPING_COLUMNS, read_shape, read_strappings
+from datarec_models.flowsheet.uncertainties import with_plain_sigmas
 from plant_io import InputError, TableFormat
 from plant_io.errors import suggestion
 from plant_io.reading.names import name_key
@@ -54,7 +55,8 @@ def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> F
     """Read a table of streams, or a workbook, folder or dict of tables. A table may be a DataFrame."""
     remarks = Remarks()
     tables = _open(source, table_format, remarks)
-    tables["streams"] = with_usual_names(tables["streams"], remarks)
+    tables["streams"] = with_usual_names(with_plain_sigmas(tables["streams"], remarks), remarks)
+    tables["streams"] = with_open_ends(tables["streams"], tables.get("units"), remarks)
     settings = read_settings(tables.get("settings"))
     if not len(tables["streams"]):
         raise tables["streams"].error("there are no streams under the header. Add a row for each stream.")

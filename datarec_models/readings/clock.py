@@ -75,7 +75,7 @@ def localize(export: Export, zone_name: str) -> None:
 
 def remove_jitter(export: Export, seconds: Vector, main: list[Vector]) -> Vector:
     """Times that scatter by seconds around a regular step are put on it. `main` are the main tags' times."""
-    step = float(np.nanmedian([usual_step(own) for own in main] + [math.inf] * (not main)))
+    step = float(np.median([size for size in map(usual_step, main) if size > 0] or [math.inf]))
     if not 1 <= step < math.inf:
         return seconds
     tick = 60 if step >= 54 else 1

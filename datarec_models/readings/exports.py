@@ -1,22 +1,26 @@
 """A historian's export, in any of its forms."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from datarec_models.flowsheet.parts import Meter
 from datarec_models.readings.long import read_long
 from datarec_models.readings.quality import scheme_of
-from datarec_models.readings.tags import TagIndex
-from datarec_models.readings.times import TIME_NAMES, holds_dates
+from datarec_models.readings.several import joined
+from datarec_models.readings.tags import MissingTag, TagIndex
+from datarec_models.readings.times import TIME_NAMES, are_dated, holds_dates, read_times
 from datarec_models.readings.values import Export
 from datarec_models.readings.wide import read_wide
 from plant_io import TableFormat
 from plant_io.reading.dates import is_date
+from plant_io.reading.grid import cell_text
 from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.numerals import is_number
 from plant_io.reading.remarks import Remarks, listed
-from plant_io.reading.sources import read_table
+from plant_io.reading.sources import SheetsInDoubt, read_table, read_tables
 from plant_io.reading.table import Table
 
 _TAG_NAMES = ("tag", "tagname", "point", "pointname", "name", "item", "sensor", "meter", "variable")
@@ -24,19 +28,90 @@ _TAG_NAMES = ("tag", "tagname", "point", "pointname", "name", "item", "sensor", 
 _VALUE_FORMS = (
     r"value",
     r"reading|val|pv|average|avg",
-    r"(?:iptrend|ipinput|ip|float|num|numeric|avg)value|result|mean|wert",
+    r"(?:iptrend|ipinput|ip|float|num|numeric|avg|var|tag|real)value|result|mean|wert",
 )
+_ANY_VALUE = "|".join(_VALUE_FORMS)
+_WORD = re.compile(r"[^\s:=()\[\]]+")
+_ABOUT = re.compile(r"desc|units?\b|eng|uom|total|average|min|max", re.IGNORECASE)  # lines within a block
 _SEARCHED_COLUMNS = 12
 
 
 def read_export(source: Any, meters: Sequence[Meter], table_format: TableFormat) -> Export:
-    """The samples of these meters, from a file or a DataFrame."""
+    """The samples of these meters, from a file, a folder or a DataFrame."""
     tags = [meter.tag for meter in meters]
     expected = [*tags, *(f"{tag} value" for tag in tags), *TIME_NAMES, *_TAG_NAMES[:3], "value", "reading"]
-    table = read_table(source, expect=expected, name="readings", table_format=table_format)
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    if path is not None and path.is_dir():
+        return _read_several(path, meters, expected, table_format)
+    try:
+        table = read_table(source, expect=expected, name="readings", table_format=table_format)
+        return _read_one(_with_tags_named(table, tags, path.stem if path else ""), meters)
+    except (MissingTag, SheetsInDoubt):
+        if path is None or path.suffix.lower() not in (".xlsx", ".xlsm"):
+            raise
+    return _read_several(path, meters, expected, table_format)
+
+
+def _read_several(
+    path: Path, meters: Sequence[Meter], expected: list[str], table_format: TableFormat
+) -> Export:
+    remarks, found, names = Remarks(), [], []
+    tags = [meter.tag for meter in meters]
+    for title, table in read_tables(
+        path, {}, table_format=table_format, remarks=remarks, others=expected
+    ).items():
+        table = _with_tags_named(table, tags, title)
+        column = _tag_column(table, tags)
+        index = TagIndex([*table.columns, *(table.sample(column, len(table)) if column else ())])
+        own = [meter for meter in meters if index.find(meter.tag)[0]]
+        # A flowsheet has tags too, but no times.
+        if own and len(table) and are_dated(read_times(table, tags, Remarks())[0]):
+            found.append((_read_one(table, own), own))
+            names += [meter.tag for meter in own]
+        else:
+            text = "it has no dated readings of any meter, and was not read."
+            remarks.add("doubt" if own and not table.find("stream") else "unused", table.source, text)
+            names += [] if own else index.names
+    TagIndex(names).match(str(path), meters, Remarks())
+    return joined(str(path), meters, found, remarks)
+
+
+def _with_tags_named(table: Table, tags: list[str], file_name: str) -> Table:
+    """Times and values alone are of the tag that stands above them, or that the file is called after."""
+    if table.find(*_TAG_NAMES) or not any(re.fullmatch(_ANY_VALUE, _key(name)) for name in table.columns):
+        return table
+    wanted = {name_key(tag): tag for tag in tags}
+
+    def tag_in(texts: Iterable[str]) -> str:
+        parts = [part for text in texts for part in (text, *_WORD.findall(text[:200]))]
+        found = {wanted[key] for key in map(name_key, parts) if key in wanted}
+        return found.pop() if len(found) == 1 else ""
+
+    if _tag_column(table, tags) not in (None, table.columns[0]) or not holds_dates(table, table.columns[0]):
+        return table
+    if not (tag := tag_in(table.layout.title) or tag_in([file_name])):
+        return table
+    names, rows = [], []
+    for row, cells in enumerate(zip(*table.layout.cells, strict=True)):
+        # Any other line of words may head a block too: that of a tag which is on no meter.
+        if not is_date(cells[0]) and not any(map(is_number, cells)):
+            texts = [cell_text(cell) for cell in cells if cell != ""]
+            is_heading = row + 1 < len(table) and not _ABOUT.match(texts[0] if texts else "")
+            tag = tag_in(texts) or (" ".join(texts) if is_heading else tag)
+        else:
+            rows.append(row)
+        names.append(tag)
+    return table.edited({"tag": names}, rows)
+
+
+def _key(heading: str) -> str:
+    return name_key(split_unit(heading)[0])
+
+
+def _read_one(table: Table, meters: Sequence[Meter]) -> Export:
     if not len(table):
         raise table.error("there are no readings under the header. Add a row for each period.")
-    remarks = Remarks(table.left_out)
+    remarks, tags = Remarks(table.left_out), [meter.tag for meter in meters]
     headings = TagIndex(table.columns)
     is_wide = all(headings.find(tag)[0] for tag in tags)
     tag_column = _tag_column(table, tags) if not is_wide or len(tags) == 1 else None
@@ -54,6 +129,7 @@ def read_export(source: Any, meters: Sequence[Meter], table_format: TableFormat)
         for column in [column for column in table.filled() if column not in (tag_column, units, *dates)]:
             remarks.doubt("it is not headed by a date, and was not read.", table.where(column=column))
         return read_wide(table.transposed(tag_column, units, dates, "time"), meters, remarks)
+    table = table.filled_down(tag_column, remarks)
     return read_long(table, meters, tag_column, _value_column(table, tag_column, remarks), remarks)
 
 
@@ -68,14 +144,14 @@ def _tag_column(table: Table, tags: list[str]) -> str | None:
     best = max(counts, key=counts.__getitem__, default=None)
     if best is not None and counts[best]:
         return best
-    is_long = any(re.fullmatch("|".join(_VALUE_FORMS), name_key(column)) for column in table.columns)
+    is_long = any(re.fullmatch(_ANY_VALUE, name_key(column)) for column in table.columns)
     return table.find(*_TAG_NAMES) if is_long and len(tags) > 1 else None
 
 
 def _value_column(table: Table, tag_column: str, remarks: Remarks) -> str:
     for form in _VALUE_FORMS:
         for column in table.columns:
-            if re.fullmatch(form, name_key(split_unit(column)[0])):
+            if re.fullmatch(form, _key(column)):
                 return table.require(column)
     numeric = [
         column

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from datarec_models.flowsheet.checks import fault
 from datarec_models.flowsheet.parts import Meter
-from plant_io.errors import suggestion
+from plant_io.errors import InputError, suggestion
 from plant_io.reading.grid import shortened
 from plant_io.reading.names import name_key, split_any_unit
 from plant_io.reading.remarks import Remarks, listed
@@ -14,7 +14,14 @@ from plant_io.reading.remarks import Remarks, listed
 # \\server\tag in PI, and [provider]folder/tag in Ignition.
 _PATH = re.compile(r"^(?:\\\\.*[\\|]|\[[^\]]*\](?:.*/)?|.*[/\\|:](?=.{3}))")
 _ATTRIBUTE = re.compile(r"[ ._/:(-]+(?:pv|valuey?|val|meas|cv|f_cv|avg|average|mean)\)?$", re.IGNORECASE)
+_STEP = re.compile(r"[/.\\;=:|]")
+_NOT_MEASURED = re.compile(r"sp|sv|op|out|mv|mode|min|max|setpoint|output|tot\w*", re.IGNORECASE)
+_STATISTIC = re.compile(r"[(\[](?:min|max|std|count|range)", re.IGNORECASE)
 _DESCRIBED = re.compile(r"^(\S+) |[(\[](\S+)[)\]]")  # FI-1 Crude in, or Crude in (FI-1)
+
+
+class MissingTag(InputError):
+    """Another sheet may have it."""
 
 
 class TagIndex:
@@ -28,10 +35,12 @@ class TagIndex:
             bare = split_any_unit(name)[0]
             plain = _ATTRIBUTE.sub("", bare[:200])
             described = [first or second for first, second in _DESCRIBED.findall(name[:200])]
+            steps = _STEP.split(bare[:200])
+            described += [] if any(map(_NOT_MEASURED.fullmatch, steps)) else steps
             keys = [[name], [bare], [plain], [_PATH.sub("", plain)], described]
             for level, texts in zip(self._levels, keys, strict=True):
-                for text in texts:
-                    level[name_key(text)].append(name)
+                for key in set(map(name_key, texts)):
+                    level[key].append(name)
 
     def find(self, tag: str) -> tuple[list[str], int]:
         """The names that fit best, and how loosely: 0 for the tag itself."""
@@ -48,6 +57,8 @@ class TagIndex:
             names, looseness = self.find(meter.tag)
             if meter.tag in self._exact or looseness:
                 names = [name for name in names if name == meter.tag or name not in tags]
+            if looseness and len(means := [name for name in names if not _STATISTIC.search(name)]) == 1:
+                names = means
             if looseness and len(names) > 1:
                 message = (
                     f"the tag {meter.tag!r} may be {names[0]!r} or {names[1]!r} in {source}. Write it in "
@@ -62,9 +73,8 @@ class TagIndex:
         for meter, names in zip(meters, found, strict=True):
             if not names:
                 hint = suggestion(meter.tag, sorted(self._exact.difference(*found)))
-                raise fault(
-                    meter, f"unknown tag {meter.tag!r}: {source} does not have it.{hint} {self._mend(found)}"
-                )
+                message = f"unknown tag {meter.tag!r}: {source} does not have it.{hint} {self._mend(found)}"
+                raise MissingTag(str(fault(meter, message)))
             for name in names:
                 if owners.setdefault(name, meter) is not meter:
                     raise fault(

@@ -1,5 +1,6 @@
 """An export's values, and the reasons why some cannot be used."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -7,12 +8,13 @@ from datetime import datetime
 import numpy as np
 
 from plant_io.measures.units import UnitError, convert, is_same_unit, measure
-from plant_io.reading.numerals import split_figure
+from plant_io.reading.numerals import is_number, split_figure
 from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Row, Table
 from solver_plugin.arrays import Indices, Mask, Vector
 
 EMPTY = "empty"
+_SAID_GOOD = re.compile(r"([-+\d.,e]+) ?[(\[]?(?:good|ok)[)\]]?", re.IGNORECASE)
 _OVERFLOW = 1e30  # historians write the largest float, or near it, for a failed input
 _PLACEHOLDERS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 
@@ -64,9 +66,12 @@ def read_values(
     """
     values, words = table.readings(column)
     units = {}
-    for row in [row for row, word in words.items() if split_figure(word) or word.endswith("%")]:
-        if split_figure(words[row]):
+    for row, word in list(words.items()):
+        if split_figure(word):
             values[row], units[row] = Row(table, row).figure(column) or (np.nan, "")
+            del words[row]
+        elif (good := _SAID_GOOD.fullmatch(word)) and is_number(good[1]):
+            values[row] = Row(table, row).number_in(good[1], column)
             del words[row]
     reasons = {**(voided or {}), **words}
     for row in np.flatnonzero(np.abs(values) >= _OVERFLOW).tolist():

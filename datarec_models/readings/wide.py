@@ -19,6 +19,7 @@ from plant_io.reading.table import Table
 
 _UNIT_WORD = re.compile(r"(?:eng)?units?|uom")
 _COPY_NUMBER = re.compile(r"\.\d+$")  # pandas numbers a repeated heading: Quality, Quality.1, ...
+_NO_UNIT = re.compile(r"avg|average|mean|pv|value", re.IGNORECASE)
 _PART = re.compile(r"[ ._/(-]+")
 
 
@@ -55,6 +56,7 @@ def read_wide(table: Table, meters: Sequence[Meter], remarks: Remarks) -> Export
         unit = table.units.get(column) or split_any_unit(column)[1] * (
             name_key(column) != name_key(meter.tag)
         )
+        unit *= not _NO_UNIT.fullmatch(unit) and name_key(unit) != name_key(meter.tag)
         samples = Samples(
             np.arange(len(table)), values, reasons, unit if is_unit(unit) or unit not in meter.tag else ""
         )

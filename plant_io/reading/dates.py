@@ -1,5 +1,6 @@
 """Dates and times as historians and spreadsheets write them."""
 
+import functools
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
@@ -33,6 +34,19 @@ _MONTHS = [
 # Java and C put the year last: Sat Mar 14 13:00:00 CET 2026.
 _YEAR_LAST = re.compile(r"(\D*\d\d?\D*) (\d\d?:\d\d.*) (\d{4})")
 _ZONE_IN_WORDS = re.compile(r" ?\([A-Za-z .]+\)$| ?\[?((?:[A-Z][A-Za-z_]+/)+[A-Za-z_]+)\]?$")
+_RESPELT = [
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"(?<=\d)[年月년월] ?", "-"),
+        (r"(?<=\d)[日일]", " "),
+        (r"(?<=\d)( \d\d?)\.(\d\d)\.(\d\d)(?=\.\d+|$| )", r"\1:\2:\3"),  # Oracle, and Finland
+        (r"(?<=^\d{4}-\d\d-\d\d)-(\d\d)\.(\d\d)\.(\d\d)", r" \1:\2:\3"),  # Db2
+        (r"(?<=\d)( \d\d?) ?h ?(\d\d)$", r"\1:\2"),  # France
+        (r"(?<=[ T]\d\d:\d\d:\d\d):(?=\d{3}\b)", "."),  # SQL Server's milliseconds
+        (r"(?i)^(?:w/?c|week (?:of|commencing|starting)) ", ""),
+        (r" (?:Uhr|hrs?|h)$", ""),
+    )
+]
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (32874, 73051)  # 1990 to 2100
 _UNIX_SECONDS = (631152000, 4102444800)  # likewise
@@ -60,6 +74,13 @@ def parse_moment(text: str) -> Moment:
         year, month, day, hour, minute, second, zone = compact.groups()
         text = f"{year}-{month}-{day} {hour or '00'}:{minute or '00'}:{second or '00'}{zone or ''}"
     text = " ".join(text.split())
+    if (found := _parse(text)) != _NO_DATE:
+        return found
+    respelt = functools.reduce(lambda text, rule: rule[0].sub(rule[1], text), _RESPELT, text)
+    return _NO_DATE if respelt == text else _parse(respelt)
+
+
+def _parse(text: str) -> Moment:
     place = None
     if words := _ZONE_IN_WORDS.search(text):
         text, place = text[: words.start()], words[1]

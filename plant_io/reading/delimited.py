@@ -15,6 +15,7 @@ from plant_io.reading.header import count_expected
 
 _DELIMITERS = "\t;|,"  # in a tie the comma loses, since it is also found inside numbers and names
 _DECLARATION = re.compile(r'"?sep=([^\r\n"])"?[ \t;,]*(?=[\r\n])', re.IGNORECASE)  # Excel's
+_SPACES = re.compile(" {2,}")
 _SAMPLE_ROWS = 100
 _SAMPLE_CHARACTERS = 2**20
 _END = "\x01"  # never in decoded text
@@ -25,6 +26,8 @@ def read_delimited(text: str, source: str, expected: frozenset[str]) -> Grid:
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda mark: _fitness(text[:_SAMPLE_CHARACTERS], mark, expected))
+        if delimiter not in text and (tabbed := _aligned_as_tabs(text, source)):
+            text, delimiter = tabbed, "\t"
     grid = Grid(source, delimiter)
     # Counted beforehand, so that a file past the limits is refused before it fills the memory.
     lines = max(text.count("\n"), text.count("\r"))
@@ -48,6 +51,23 @@ def read_delimited(text: str, source: str, expected: frozenset[str]) -> Grid:
             'Look for a quote (") that is never closed.'
         ) from None
     raise InputError(f'{source}, row {line}: a quote (") is never closed. Close it or remove it.')
+
+
+def _aligned_as_tabs(text: str, source: str) -> str | None:
+    """Columns that are lined up with spaces, as query tools print them. None if they are not."""
+    lines = [_SPACES.sub("\t", line.strip()) for line in text.splitlines()[: limits.ROWS + 1]]
+    counts = [0 if not line.strip("-= \t") else line.count("\t") for line in lines]
+    usual, often = next(iter(Counter(filter(None, counts)).most_common(1)), (0, 0))
+    if 2 * often <= sum(map(bool, lines)):
+        return None
+    first = counts.index(usual)
+    for number, count in enumerate(counts[first:], first + 1):
+        if count not in (0, usual):
+            raise InputError(
+                f"{source}, row {number}: spaces part {count + 1} cells here and {usual + 1} in other rows, "
+                "so their columns are in doubt. Save the table as CSV."
+            )
+    return "\n".join(line if line.strip("-= \t") else "" for line in lines)
 
 
 def _fitness(sample: str, delimiter: str, expected: frozenset[str]) -> tuple[bool, int, int]:

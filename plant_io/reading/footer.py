@@ -1,4 +1,4 @@
-"""Which rows at the foot of a table only sum it up."""
+"""Which rows at the foot of a table only sum it up, or remark on it."""
 
 import math
 import re
@@ -9,6 +9,11 @@ from plant_io.reading.numerals import parse_numeral
 
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(?:average|avg|mean|min|minimum|max|maximum|count|std ?dev):?", re.IGNORECASE)
+_FOOTNOTE = re.compile(
+    r"(?:notes?|sources?|n\.?b\.?) ?\d?:.*|(?:prepared|updated|last updated|generated|exported|printed)[ :].+"
+    r"|[*†].+|\(.+ .+\)|\d+ (?:rows?|records?)\b.*|end of \w+",
+    re.IGNORECASE,
+)
 _ROUNDING = 1e-3  # a total is often shown with fewer digits than it has
 
 
@@ -22,6 +27,8 @@ def count_footer_rows(rows: list[list[Cell]]) -> int:
 
 def _is_footer(rows: list[list[Cell]], last: int) -> bool:
     (first, label), *others = [(position, cell) for position, cell in enumerate(rows[last]) if cell != ""]
+    if not others and _FOOTNOTE.fullmatch(cell_text(label)):
+        return True
     is_total = _TOTAL.fullmatch(cell_text(label)) is not None
     if (is_total or _STATISTIC.fullmatch(cell_text(label))) and any(map(is_date, rows[0][first : first + 1])):
         return True

@@ -45,6 +45,8 @@ class Grid:
     row_numbers: list[int] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
     hidden_rows: list[int] = field(default_factory=list)
+    other_sheets: list[str] = field(default_factory=list)  # where this one was chosen among them
+    has_rival: bool = False  # one of those has some of the expected headings too
     _cell_count: int = 0
 
     def add(self, number: int, cells: list[Cell]) -> None:

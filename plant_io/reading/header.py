@@ -14,6 +14,7 @@ _MOST_DESCRIBING_ROWS = 3
 _ROWS_LOOKED_AHEAD = 20
 _BRACKETED = re.compile(r"[(\[].*[)\]]|units?", re.IGNORECASE)
 _ROW_LABEL = re.compile(r"-|uom|(?:eng\w*\.? ?)?units?:?|description:?|[(\[].*[)\]]", re.IGNORECASE)
+_SIDE = re.compile(r"(?:min(?:imum)?|max(?:imum)?|low(?:er)?|high|upper|lo|hi)\.?", re.IGNORECASE)
 _STATUS = re.compile(r"#|bad|n/?a\b|nan|null|no data|error|fail|i/o|shutdown|off", re.IGNORECASE)
 
 
@@ -52,18 +53,33 @@ def count_describing_rows(rows: list[list[Cell]]) -> int:
     return count
 
 
-def join_subheadings(header: list[Cell], below: list[Cell]) -> list[Cell] | None:
-    """One row for two, where merged headings each stand over the same ones, such as Value and Quality."""
+def join_subheadings(header: list[Cell], below: list[Cell]) -> tuple[list[Cell], list[Cell]] | None:
+    """One row of headings for two, and what is left of the second, such as units.
+
+    A merged or repeated heading stands over `min` and `max`, or over the same words as its neighbours.
+    """
     groups: list[tuple[str, list[str]]] = []
     for heading, subheading in zip_longest(map(cell_text, header), map(cell_text, below), fillvalue=""):
-        if groups and groups[-1][0] and subheading and not heading:
-            groups[-1][1].append(subheading)
+        name, parts = groups[-1] if groups else ("", [])
+        if name and heading in ("", name) and parts[0] and subheading not in ("", *parts):
+            parts.append(subheading)
         else:
             groups.append((heading, [subheading]))
     merged = [tuple(parts) for _, parts in groups if len(parts) > 1]
-    if len(merged) < 2 or len(set(merged)) > 1:
+    are_sides = all(_SIDE.fullmatch(split_unit(part)[0]) for parts in merged for part in parts)
+    if not merged or not (are_sides or len(merged) > 1 == len(set(merged))) or any(map(_is_datum, below)):
         return None
-    return [f"{name} {part}" if len(parts) > 1 else name for name, parts in groups for part in parts]
+    pairs = [
+        (_joined(name, part), "") if len(parts) > 1 or not name or _SIDE.fullmatch(part) else (name, part)
+        for name, parts in groups
+        for part in parts
+    ]
+    return [name for name, _ in pairs], [rest for _, rest in pairs]
+
+
+def _joined(heading: str, subheading: str) -> str:
+    name, unit = split_unit(heading)
+    return f"{name} {subheading} ({unit})" if is_unit(unit) else f"{heading} {subheading}".strip()
 
 
 def count_units(row: list[Cell]) -> int:

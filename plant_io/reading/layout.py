@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from plant_io.errors import InputError
 from plant_io.measures.spellings import is_unit, words_of
+from plant_io.reading.dates import is_date
 from plant_io.reading.footer import count_footer_rows
 from plant_io.reading.grid import Cell, Grid, cell_text, column_letters, shortened
 from plant_io.reading.header import count_describing_rows, count_units, join_subheadings
@@ -29,28 +30,32 @@ class Layout(NamedTuple):
     row_numbers: Sequence[int | str]
     left_out: Sequence[Remark] = ()  # the cells that are in no column
     is_transposed: bool = False  # then the user sees our rows as columns
+    title: Sequence[str] = ()  # the cells above the header
 
 
 def lay_out(grid: Grid, header_position: int) -> Layout:
-    header, first = grid.rows[header_position], header_position + 1
+    header_position, first, (header, beside) = _read_header(grid.rows, header_position)
     described = count_describing_rows(grid.rows[first:])
-    describing = grid.rows[first : first + described]
-    if describing and (joined := join_subheadings(header, describing[0])):
-        header, describing = joined, describing[1:]
+    describing = grid.rows[first : first + described] + [beside] * any(beside)
     unit_row = max(describing, key=count_units, default=[])
     # Exports that were joined end to end repeat their header.
     preamble = grid.rows[header_position : first + described]
     kept = [row for row in range(first + described, len(grid.rows)) if grid.rows[row] not in preamble]
+    sections = [row for row in kept if _is_section(grid.rows[row])] if len(header) > 2 else []
+    kept = sorted(set(kept).difference(sections)) if sections else kept
     end = len(kept) - count_footer_rows([grid.rows[row] for row in kept])
     kept, footer = kept[:end], kept[end:]
     described_rows = [row for row in range(first, first + described) if grid.rows[row] in describing]
     left_out = [
         *_name_rows(grid, range(header_position), "above the header"),
         *_name_rows(grid, [row for row in described_rows if grid.rows[row] != unit_row], "a description"),
-        *_name_rows(grid, footer, "a summary of the rows above"),
+        *_name_rows(grid, sections, "the heading of a section"),
+        *_name_rows(grid, footer, "a summary or a footnote"),
     ]
     rows, row_numbers = [grid.rows[row] for row in kept], [grid.row_numbers[row] for row in kept]
     width = len(header)
+    if grid.delimiter is None and rows and len(rows[0]) > width and is_date(rows[0][width - 1]):
+        header, width = [*header, ""], width + 1  # the last of some pairs of times and values
     left_out += [*_fill_merges(grid, rows, row_numbers, width), *_name_hidden(grid, row_numbers)]
     grid.check_size(len(rows), width, len(rows) * width)
     if grid.delimiter is not None:
@@ -59,6 +64,7 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
     columns += [("",) * len(rows)] * (width - len(columns))
     names = [" ".join(cell_text(cell).split()) for cell in header]
     _name_leading_column(names, columns)
+    _name_pairs(names, columns)
     named = [position for position, name in enumerate(names) if name]
     units = {names[position]: split_unit(names[position])[1] for position in named}
     has_units = count_units(unit_row) > 0
@@ -76,6 +82,11 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
             grid, [row for row in described_rows if grid.rows[row] == unit_row], "a description"
         )
     left_out += _name_unheaded(grid.source, names, rows)
+    if grid.other_sheets:
+        text = (
+            f"the workbook's other sheets are no part of this table: {listed(map(repr, grid.other_sheets))}."
+        )
+        left_out.append(Remark("doubt" if grid.has_rival else "unused", grid.source, text))
     return Layout(
         grid.source,
         grid.delimiter,
@@ -85,7 +96,21 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
         [columns[position] for position in named],
         row_numbers,
         left_out,
+        title=[cell_text(cell) for row in grid.rows[:header_position] for cell in row if cell != ""],
     )
+
+
+def _read_header(rows: list[list[Cell]], found: int) -> tuple[int, int, tuple[list[Cell], list[Cell]]]:
+    """Its first row, the row after it, its headings, and whatever stands beside its subheadings."""
+    names = [cell for cell in rows[found] if cell != ""]
+    for top in [found, found - 1] if found and len(set(names)) < len(names) else [found]:
+        if top + 2 < len(rows) and (joined := join_subheadings(rows[top], rows[top + 1])):
+            return top, top + 2, joined
+    return found, found + 1, (rows[found], [])
+
+
+def _is_section(row: list[Cell]) -> bool:
+    return isinstance(row[0], str) and row[0].endswith(":") and row.count("") == len(row) - 1
 
 
 def _name_rows(grid: Grid, rows: Sequence[int], role: str) -> Iterator[Remark]:
@@ -160,3 +185,14 @@ def _name_leading_column(names: list[str], columns: list[tuple[Cell, ...]]) -> N
     if position >= 0 and any(cell != "" for cell in columns[position]):
         counts = all(cell_text(cell) == str(row) for row, cell in enumerate(columns[position]))
         names[position] = "" if counts else f"column {column_letters(position)}"
+
+
+def _name_pairs(names: list[str], columns: list[tuple[Cell, ...]]) -> None:
+    """PI DataLink puts each tag above its times, and nothing above the values beside them."""
+    named = [position for position, name in enumerate(names) if name]
+    if all(
+        names[at + 1 : at + 2] == [""] and any(map(is_date, columns[at][:3])) and any(columns[at + 1])
+        for at in named
+    ):
+        for at in named:
+            names[at : at + 2] = f"{names[at]} time", names[at]

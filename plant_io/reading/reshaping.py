@@ -1,10 +1,12 @@
-"""Tables that people lay out the other way round."""
+"""Tables that people lay out the other way round, or with less than a row for each fact."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from plant_io.reading.grid import Cell, cell_text
 from plant_io.reading.layout import Layout
 from plant_io.reading.names import split_unit
+
+_DITTO = ('"', "''", "〃", "”", "ditto", "do.")
 
 
 def transposed(layout: Layout, names: str, units: str | None, kept: Sequence[str], corner: str) -> Layout:
@@ -42,3 +44,34 @@ def stacked(layout: Layout, spread: Sequence[str], label: str, value: str) -> La
         cells=cells,
         row_numbers=list(layout.row_numbers) * len(moved),
     )
+
+
+def edited(
+    layout: Layout, columns: Mapping[str, Sequence[Cell] | None], rows: Sequence[int] | None
+) -> Layout:
+    """With these columns replaced, added, or for None removed; and then with these rows, in this order."""
+    parts = [
+        (name, letters, columns.get(name, cells))
+        for name, letters, cells in zip(layout.names, layout.letters, layout.cells, strict=True)
+    ]
+    parts += [
+        (name, layout.letters[-1], cells) for name, cells in columns.items() if name not in layout.names
+    ]
+    kept = [(name, letters, cells) for name, letters, cells in parts if cells is not None]
+    return layout._replace(
+        names=[name for name, _, _ in kept],
+        letters=[letters for _, letters, _ in kept],
+        units={name: unit for name in columns if (unit := split_unit(name)[1])} | layout.units,
+        cells=[cells if rows is None else [cells[row] for row in rows] for _, _, cells in kept],
+        row_numbers=layout.row_numbers if rows is None else [layout.row_numbers[row] for row in rows],
+    )
+
+
+def filled_down(cells: Sequence[Cell]) -> list[Cell] | None:
+    """Each ditto mark as the name above it. So is each empty cell, if no name is written twice."""
+    names = [cell for cell in cells if cell != "" and cell not in _DITTO]
+    gaps = (*_DITTO, "") if len(set(names)) == len(names) else _DITTO
+    filled: list[Cell] = []
+    for cell in cells:
+        filled.append(filled[-1] if filled and cell in gaps else cell)
+    return None if filled == list(cells) else filled

@@ -50,7 +50,9 @@ def read_table(
     path = Path(source)
     data = _read_table_file(path)
     if data.startswith(ZIP_MARK):
-        grid = _choose_sheet(Workbook(data, str(path)), str(path), sheet, name, expected)
+        workbook = Workbook(data, str(path))
+        grid = _choose_sheet(workbook, str(path), sheet, name, expected)
+        grid.other_sheets = [title for title in workbook.names if not grid.source.endswith(f" {title!r}")]
     else:
         grid = read_delimited(decode(data, str(path), table_format.encoding), str(path), expected)
     return _to_table(grid, expected, table_format)
@@ -62,19 +64,20 @@ def read_tables(
     *,
     table_format: TableFormat | None = None,
     remarks: Remarks | None = None,
+    others: Iterable[str] = (),
 ) -> dict[str, Table]:
     """Read the sheets of a workbook, the files of a folder, or a mapping of names to DataFrames or paths.
 
-    `expect` gives the names that may be in each known table's header. A known table is returned under
-    that spelling, and any other under its own. Empty ones, and unknown unreadable ones, are left out,
-    and the latter are named in `remarks`.
+    `expect` gives the names that may be in each known table's header, and `others` in the rest. A known
+    table is returned under that spelling, and any other under its own.
+    Empty ones, and unknown unreadable ones, are left out, and the latter are named in `remarks`.
     """
     known = {name_key(name): name for name in expect}
     tables: dict[str, Table] = {}
     for name, read in _readers(source, table_format or TableFormat()):
         title = known.get(name_key(name), name)
         try:
-            table = read(expect.get(title, ()))
+            table = read(expect.get(title, others))
         except InputError as error:
             if title in expect and not isinstance(error, _EmptyError):
                 raise
@@ -85,6 +88,10 @@ def read_tables(
             raise InputError(f"{tables[title].source} and {table.source} are both the {title}. Remove one.")
         tables[title] = table
     return tables
+
+
+class SheetsInDoubt(InputError):
+    """Several sheets fit as well as each other."""
 
 
 class _EmptyError(InputError):
@@ -144,17 +151,20 @@ def _choose_sheet(
         hint = suggestion(sheet, workbook.names) or f" It has {', '.join(map(repr, workbook.names[:12]))}."
         raise InputError(f"{source} has no sheet {sheet!r}.{hint}")
     best: dict[str, Grid] = {}
-    most = 0
+    most, fitting = 0, 0
     for title in workbook.visible_names:
         if (grid := workbook.grid(title)).rows:
             found = count_expected(grid.rows[find_header(grid.rows, expected)], expected)
+            fitting += found > 1
             if found > most:
                 best, most = {}, found
             if found == most:
                 best[title] = grid
     if len(best) > 1:
         first, second, *_ = best
-        raise InputError(
+        raise SheetsInDoubt(
             f"{source}: sheet {first!r} or {second!r} may be the {name}. Rename the right one to {name!r}."
         )
-    return next(iter(best.values()), Grid(source))
+    chosen = next(iter(best.values()), Grid(source))
+    chosen.has_rival = fitting > 1
+    return chosen

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
@@ -18,7 +18,7 @@ from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
 from plant_io.reading.layout import Layout
 from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.numerals import decimal_marks, is_number, parse_numeral, plain_values, split_figure
-from plant_io.reading.remarks import Remark
+from plant_io.reading.remarks import Remark, Remarks
 from plant_io.reading.table_format import TableFormat
 from plant_io.reading.zones import settle_zones
 
@@ -69,6 +69,21 @@ class Table:
 
     def stacked(self, spread: Sequence[str], label: str, value: str) -> "Table":
         return Table(reshaping.stacked(self._layout, spread, label, value), self._format)
+
+    def edited(
+        self, columns: Mapping[str, Sequence[Cell] | None], rows: Sequence[int] | None = None
+    ) -> "Table":
+        return Table(reshaping.edited(self._layout, columns, rows), self._format)
+
+    def filled_down(self, column: str, remarks: Remarks) -> "Table":
+        if (cells := reshaping.filled_down(self.cells(column))) is None:
+            return self
+        remarks.doubt("a row without a name is taken to have the one above it.", self.where(column=column))
+        return self.edited({column: cells})
+
+    def cells(self, column: str) -> Sequence[Cell]:
+        """As they stand. This does not count as reading."""
+        return self._layout.cells[self._required_position(column)]
 
     @property
     def left_out(self) -> Sequence[Remark]:

@@ -26,6 +26,7 @@ Density = tuple[float, Measure]
 
 _PER_PERIOD = ("perperiod", "/period")
 _MULTIPLE = re.compile(r"k(?!g)|mm?(?:b|g)|thousand|million|'?1?,?000", re.IGNORECASE)
+_THOUSANDS = re.compile(r"k|(?:in )?(?:thousands?|(?:x ?)?'?1?,?000'?s?)", re.IGNORECASE)
 _DENSITY_MENDS = {
     "feeds": "Give the feed a column 'density (kg/m3)'",
     "pools": "Give the tank's stock a column 'density (kg/m3)'",
@@ -81,6 +82,8 @@ class Converter:
         kind = layout.kind_of(field)
         if not math.isfinite(figure.value) or kind == "number":
             return figure.value
+        if kind in ("amount", "rate") and _THOUSANDS.fullmatch(figure.unit):
+            return figure.value * self._thousand(figure)
         try:
             source = self._source(kind, figure)
             if source is None:
@@ -106,6 +109,16 @@ class Converter:
             )
             return figure.value * scale
         return figure.value
+
+    def _thousand(self, figure: Figure) -> float:
+        """In a plan whose own unit is kbbl, the word only repeats that."""
+        size = 1.0 if _MULTIPLE.match(self.volume_unit) else 1000.0
+        own = self.volume_unit or "the plan's unit"
+        self._remarks.doubt(
+            f"'{figure.unit}' does not say of what, and is taken as {size:,g} of {own}.",
+            figure.row.table.where(column=figure.column),
+        )
+        return size
 
     def _source(self, kind: str, figure: Figure) -> Measure | None:
         """The figure's unit, with what goes without saying filled in. None if it is the plan's own."""

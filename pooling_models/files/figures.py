@@ -8,6 +8,7 @@ from typing import NamedTuple
 from plant_io.measures.spellings import is_unit
 from plant_io.measures.units import Measure, find_measure
 from plant_io.reading.names import name_key
+from plant_io.reading.numerals import split_figure
 from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Row
 from pooling_models.files import layout
@@ -16,6 +17,7 @@ from pooling_models.files.sheet import Sheet, is_dash
 _NO_LIMIT = re.compile(
     r"no(?:ne|limit|max|min|spec)|un(?:limited|bounded|ltd)|free|any|report|\+?inf(?:inity|inite)?|∞"
 )
+_NOT_DETECTED = re.compile("nil|not detected", re.IGNORECASE)
 _PRICES = ("price", "rent", "money")
 _AMOUNT_WORDS = re.compile("volume|vol|quantity|qty|amount|supply|demand|stock|flow")
 
@@ -60,12 +62,27 @@ def read_figure(
         if absent == 0 and "inf" in text.casefold():
             raise row.error("a least amount cannot be infinite. Write a number.", column)
         return Figure(absent, "", row, column)
-    value, own = row.figure(column) or (absent, "")
+    if field == "quality" and (figure := _detection_limit(row, column, remarks)):
+        value, own = figure
+    else:
+        value, own = row.figure(column) or (absent, "")
     if layout.is_no_limit(field, value):
         remarks.add("assumption", sheet.table.where(column=column), f"{value:g} is read as no limit.")
         return Figure(absent, "", row, column)
     heading = sheet.unit(column) if unit is None else unit
     return Figure(value, _joined([own, *row_units(sheet, row, field, name), heading]), row, column)
+
+
+def _detection_limit(row: Row, column: str, remarks: Remarks) -> tuple[float, str] | None:
+    """A laboratory writes <2 for what it could not detect."""
+    if _NOT_DETECTED.fullmatch(text := row.text(column)):
+        remarks.doubt(f"'{text}' is taken as 0.", row.where(column))
+        return 0.0, ""
+    if not text.startswith("<"):
+        return None
+    number, unit = split_figure(rest := text[1:].lstrip("= ")) or (rest, "")
+    remarks.doubt(f"'{text}' is taken as {rest}, which is safe only under an upper limit.", row.where(column))
+    return row.number_in(number, column), unit
 
 
 def row_units(sheet: Sheet, row: Row, field: str, name: str) -> Iterator[str]:

@@ -1,6 +1,8 @@
-"""What planners call the columns. The patterns are matched with a heading's key: see `name_key`."""
+"""What planners call the columns. The patterns are matched with a heading's key: see `heading_key`."""
 
 import re
+
+from plant_io.reading.names import name_key, split_any_unit
 
 LEAST = "(?:minimum|min|least|lower|low|lo)"
 MOST = "(?:maximum|max|most|upper|high|hi)"
@@ -24,11 +26,13 @@ def _with(patterns: dict[str, str], **more: str) -> dict[str, str]:
 _AMOUNT = "volume|vol|quantity|qty|amount"
 _STOCK = "stock|inventory|inv|level|volume|vol"
 _CLOSING = "closing|final|ending|end"
-_FEED = "(?:feed|component|blendstock|blendcomponent|feedstock|ingredient|material|stream)s?(?:name)?"
+_FEED = "(?:feed|component|comp|blendstock|blendcomponent|feedstock|ingredient|material|stream)s?(?:name)?"
 _POOL = "(?:pool|tank)s?(?:name|no|id)?"
 _PRODUCT = "(?:product|grade|blend)s?(?:name)?"
 _QUALITY = "(?:quality|property|parameter|attribute|spec|specification)(?:name)?"
-_PERIOD = "(?:period|week|wk|day|date|month|quarter|year)(?:no|number|of|starting)?|periods|weeks"
+_PERIOD = (
+    "(?:period|week|wk|day|date|month|quarter|year)(?:no|number|of|starting|commencing)?|periods|weeks|w/c"
+)
 _PERIODS = {
     "period": _PERIOD,
     "first_period": "(?:from|first|start|valid(?:from)?|effective)(?:period|week|day|date|month)|validfrom",
@@ -109,8 +113,11 @@ OTHER_TITLES = {
     "pools": "tankage|storage|tankfarm",
     "products": "blends|finishedproducts",
     "specifications": "(?:product|grade|quality)spec(?:s|ifications)",
+    "shares": "(?:recipe|component|share)limits",
     "arcs": "connections|routes|lineups|pipes|links",
 }
+# Columns that only label or annotate a row.
+LABELS = r"#|s?no|nr|row|id|(?:sap|material|item|product)?code|(?:test)?method|astm|updated|typical"
 # Names that leave a doubt, with the other field that may be meant.
 DOUBTFUL_NAMES = {
     ("feeds", "max_supply"): (
@@ -125,6 +132,11 @@ DOUBTFUL_NAMES = {
     ("pools", "max_stock"): (f"tankcapacity|{MOST}", "max_stock, or capacity for the most drawn in a period"),
     ("pools", "min_stock"): (LEAST, "min_stock, or min_throughput for the least drawn in a period"),
 }
+
+
+def heading_key(heading: str) -> str:
+    """Without its unit, and the points of its abbreviations."""
+    return name_key(split_any_unit(heading)[0]).replace(".", "")
 
 
 def matches(pattern: str | None, key: str) -> bool:

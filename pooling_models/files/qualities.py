@@ -16,6 +16,7 @@ from pooling_models.files.sheet import Sheet, spelled
 from pooling_models.files.specifications import find_quality
 
 _DENSITY = re.compile(r"dens(?:ity)?(?:(?:at|@)?15°?c?)?|rho|sg|spg|specificgravity|api(?:gravity)?")
+_OPENING = re.compile(r"^(?:opening|open|initial|current|heel)[ _.]+", re.IGNORECASE)
 _WITH_SCALE = ("flashpoint", "pourpoint")
 
 
@@ -35,7 +36,8 @@ class Qualities:
         """By heading: the quality that a further column holds, and the unit that the column states."""
         found = {}
         for heading in sheet.extra:
-            if named := find_quality(heading, self.entries):
+            bare = _OPENING.sub("", heading) if sheet.name == "pools" else heading
+            if named := find_quality(heading, self.entries) or find_quality(bare, self.entries):
                 stated = sheet.table.units.get(heading, "")
                 found[heading] = named[0], named[1] if stated in ("", split_unit(heading)[1]) else stated
                 sheet.explain(heading, f"the quality {named[0]}")

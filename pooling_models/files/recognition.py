@@ -1,5 +1,6 @@
 """Which of the planner's tables is which of the layout's."""
 
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
@@ -9,12 +10,15 @@ from plant_io.reading.names import name_key, split_any_unit
 from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Table
 from pooling_models.files import layout
+from pooling_models.files.habits import plain_table
 from pooling_models.files.headings import OTHER_TITLES, matches
 from pooling_models.files.period_labels import position_of
-from pooling_models.files.sheet import Sheet
+from pooling_models.files.sheet import Sheet, spelled
 from pooling_models.network.errors import NetworkError
 
 _NODE_TABLES = ("feeds", "pools", "products")
+_TITLE_FILLERS = re.compile(r"^(?:\d+[.)]?|tbl|input)|(?:data|table|list|input)$")
+_FORECASTS = r"(?:sales|demand|supply|price)?forecasts?|markets?|economics|sales|orders"
 _TELLING_COLUMNS = 3  # a name and one figure could be any list
 _USUAL_HEADINGS = ("component", "tank", "grade", "property", "name", "source", "target", "minimum", "maximum")
 
@@ -73,7 +77,17 @@ def known_sheets(tables: Mapping[str, Table], source: str, remarks: Remarks) -> 
         for sheet in (Sheet(name, known[name]) for name in ("qualities", "specifications") if name in known)
         for row in sheet.table
     ]
-    return {name: Sheet(name, _upright(name, table), qualities) for name, table in known.items()} | further
+    upright = {name: _upright(name, table) for name, table in known.items()}
+    nodes = {name: _node_names(name, upright[name]) for name in _NODE_TABLES if name in upright}
+    return {
+        name: Sheet(name, plain_table(name, table, nodes, qualities, remarks), qualities)
+        for name, table in upright.items()
+    } | further
+
+
+def _node_names(name: str, table: Table) -> list[str]:
+    column = Sheet(name, table).columns.get(layout.TABLES[name][0])
+    return list(dict.fromkeys(table.sample(column, len(table)))) if column else []
 
 
 def _may_be(name: str, table: Table) -> bool:
@@ -99,17 +113,27 @@ def _upright(name: str, table: Table) -> Table:
 def _as_further_table(title: str, table: Table, known: Mapping[str, Table]) -> Sheet | None:
     """A table such as `prices` or `demand`, with a field that the nodes' own table lacks.
 
-    Its periods may be its columns.
+    Its periods may be its columns, or its nodes may.
     """
     key = name_key(split_any_unit(title)[0])
     for name in (name for name in _NODE_TABLES if name in known):
         sheet = Sheet(name, table)
         found = sheet.field_for(key) or sheet.field_for(key.removesuffix("s"))
-        if found is None or name_key(sheet.columns.get(layout.TABLES[name][0], "name")) == "name":
+        if found is None and (sheet.extra or not matches(_FORECASTS, key)):
+            continue
+        heading = title if sheet.field_for(key) else title.replace("s (", " (").removesuffix("s")
+        node, names = layout.TABLES[name][0], _node_names(name, known[name])
+        if (
+            found
+            and node not in sheet.columns
+            and sheet.extra
+            and all(spelled(text, names) for text in sheet.extra)
+        ):
+            sheet = Sheet(name, table.stacked(sheet.extra, node, heading))
+        if name_key(sheet.columns.get(node, "name")) == "name":
             continue
         spread = [column for column in sheet.extra if position_of(column)]
         if spread and "period" not in sheet.columns:
-            heading = title if sheet.field_for(key) else title.replace("s (", " (").removesuffix("s")
             sheet = Sheet(name, table.stacked(spread, "period", heading))
         fields = sheet.columns.keys() & set(layout.TABLES[name][2:])
         own = Sheet(name, known[name])
@@ -128,10 +152,11 @@ def _is_assay(table: Table) -> bool:
 
 def _is_called(name: str, title: str, table: Table) -> bool:
     """Whether it has another usual title of that table, and its first column."""
+    key = _TITLE_FILLERS.sub("", name_key(title))
+    usual = [name, *(other for other, own in layout.OTHER_TABLE_NAMES.items() if own == name)]
     return (
-        matches(OTHER_TITLES.get(name), name_key(title))
-        and layout.TABLES[name][0] in Sheet(name, table).columns
-    )
+        matches(OTHER_TITLES.get(name), key) or key.removesuffix("s") + "s" in map(name_key, usual)
+    ) and layout.TABLES[name][0] in Sheet(name, table).columns
 
 
 def _passes_for(name: str, title: str, table: Table) -> bool:

@@ -45,9 +45,12 @@ class Sheet:
         filled = set(table.filled())
         self.extra = []
         for column in free:
-            key = name_key(split_any_unit(column)[0])
-            is_known = key not in reserved and (self._take(column, key) or self._take_units(column))
-            if not is_known and column in filled:
+            key, is_free = headings.heading_key(column), name_key(split_any_unit(column)[0]) not in reserved
+            if is_free and (self._take(column, key) or self._take_units(column)):
+                continue
+            if is_free and headings.matches(headings.LABELS, key):
+                self.remark_columns.add(column)
+            elif column in filled:
                 table.texts(column)  # refuses a repeated heading
                 self.extra.append(column)
 
@@ -113,7 +116,7 @@ class Sheet:
                 message = "it was not read. Call it 'note' if it is only a remark."
                 remarks.doubt(message, self.table.where(column=column))
                 continue
-            field, _ = self.field_for(name_key(split_any_unit(column)[0])) or ("", "")
+            field, _ = self.field_for(headings.heading_key(column)) or ("", "")
             if field in self.columns:
                 raise self.table.error(
                     f"it says the same as '{self.columns[field]}'. Keep one.", column=column

@@ -14,7 +14,7 @@ from pooling_models.files.figures import Figure, read_figure, row_units
 from pooling_models.files.headings import LEAST, MOST
 from pooling_models.files.sheet import Sheet, is_dash, spelled
 
-_SIDES = {"min": rf"{LEAST}\.?|>=?|≥", "max": rf"{MOST}\.?|<=?|≤"}
+_SIDES = {"min": rf"{LEAST}\.?|nlt|not less than|>=?|≥", "max": rf"{MOST}\.?|nmt|not more than|<=?|≤"}
 _SIDE = rf"(?P<min>{_SIDES['min']})|(?P<max>{_SIDES['max']})"
 _GAP = r"[\s_:,(\[-]*"
 _WITH_SIDE = [
@@ -94,6 +94,18 @@ def stated_side(sheet: Sheet, row: Row) -> str:
         if re.fullmatch(pattern, text.casefold()):
             return side
     raise row.error(f"'{text}' is neither min nor max. Write one of them.", sheet.column("side"))
+
+
+def limited_quality(sheet: Sheet, row: Row, known: Mapping[str, Any]) -> tuple[str, str, str] | None:
+    """The quality, unit and side of a row such as `Sulfur max (ppm)`."""
+    text = sheet.name_in(row, "quality")
+    if len(text) > _LONGEST or find_quality(text, known) or sheet.columns.keys() & {"min", "max"}:
+        return None
+    for bare, unit in ((text, ""), split_any_unit(text)):
+        for rest, side in _with_side(bare):
+            if found := find_quality(rest, known):
+                return found[0], found[1] or unit, side
+    return None
 
 
 def find_quality(text: str, known: Mapping[str, Mapping[str, Any]]) -> tuple[str, str] | None:

@@ -20,6 +20,7 @@ from pooling_models.files.specifications import (
     LimitColumn,
     find_quality,
     limit_columns,
+    limited_quality,
     read_limits,
     stated_side,
 )
@@ -221,15 +222,17 @@ class Gathering:
             mixer = "" if by_mixer else sheet.reference(row, "product", mixers, "product or pool")
             limits = [(mixer, limit) for _, limit in by_item]
             if not by_item:
-                item, unit = (
-                    self._quality(sheet, row)
+                item, unit, said = (
+                    limited_quality(sheet, row, self._qualities.entries) or (*self._quality(sheet, row), "")
                     if kind == "quality"
-                    else (sheet.reference(row, key, components, key), "")
+                    else (sheet.reference(row, key, components, key), "", "")
                 )
+                said = stated_side(sheet, row) or said
                 limits = [
-                    (column.name, column._replace(name=item, unit=column.unit or unit)) for column in by_mixer
+                    (column.name, LimitColumn(column.heading, item, column.side or said, column.unit or unit))
+                    for column in by_mixer
                 ]
-                for field, side in (("min", "min"), ("max", "max"), ("limit", stated_side(sheet, row))):
+                for field, side in (("min", "min"), ("max", "max"), ("limit", said)):
                     if (heading := sheet.columns.get(field)) and (mixer or not is_dash(row.text(heading))):
                         mixer = mixer or sheet.reference(row, "product", mixers, "product or pool")
                         limits.append((mixer, LimitColumn(heading, item, side, sheet.unit(heading) or unit)))

@@ -1,11 +1,12 @@
 """Input that could be reconciled, but would give a wrong answer."""
 
 import io
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
-from datarec_models import build_model, reconcile
+from datarec_models import build_model, read_flowsheet, reconcile
 from plant_io import InputError
 
 FLOWS = "stream,from,to,flow_tag,flow_sigma"
@@ -46,8 +47,12 @@ def test_tanks_say_what_they_assume_of_readings_without_dates():
 
 def test_the_outside_is_not_balanced_like_a_unit():
     streams = f"{FLOWS}|in,Environment,T,A,1|out,T,Environment,B,1"
+    flowsheet = read_flowsheet({"streams": table(streams), "units": table(TANK["units"])})
+    first, second = flowsheet.streams
+    assert (first.source, second.target) == (None, None)
+    closed = [replace(first, source="Environment"), replace(second, target="Environment")]
     with pytest.raises(InputError, match="'Environment' would be balanced like any unit"):
-        run("time,A,B,L" + HOURS, **TANK | {"streams": streams})
+        reconcile(replace(flowsheet, streams=closed), table("time,A,B,L" + HOURS))
 
 
 def test_a_duty_without_a_heat_capacity_is_pointed_out():

@@ -98,7 +98,7 @@ def test_a_period_that_is_a_date_may_be_written_in_another_style():
 
 @pytest.mark.parametrize(
     ("table", "title"),
-    [("specifications", "specification"), ("specifications", "limits"), ("shares", "recipe")],
+    [("specifications", "specifcations"), ("specifications", "limits"), ("shares", "recipe")],
 )
 def test_a_table_of_limits_under_another_name_is_not_passed_over(tmp_path, table, title):
     write_network(example_network(), tmp_path)
