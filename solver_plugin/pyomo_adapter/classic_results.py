@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Model, Suffix, SymbolMap
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import ReaderFactory, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
@@ -52,21 +53,38 @@ def _summary(outcome: Outcome) -> SolverResults:
     return results
 
 
-def _add_point(results: SolverResults, outcome: Outcome, suffixes: Sequence[str]) -> SymbolMap:
-    symbols = SymbolMap()
-    symbols.addSymbols((variable, f"v{index}") for index, variable in enumerate(outcome.variables))
-    symbols.addSymbols((row, f"c{index}") for index, row in enumerate(outcome.constraints))
-    point = results.solution.add()
-    point.status = _ENDINGS[outcome.result.status][2]
-    point.message = results.solver.message
-    variables, constraints = point.variable, point.constraint
-    variables.update({f"v{index}": {"Value": x} for index, x in enumerate(outcome.result.x.tolist())})
+def _entries(outcome: Outcome, suffixes: Sequence[str]) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
+    """For variables and for constraints, by id: the component, and its value and suffixes."""
+    pairs = zip(outcome.variables, outcome.result.x.tolist(), strict=True)
+    variables = {id(variable): (variable, {"Value": x}) for variable, x in pairs}
+    constraints: dict[int, tuple[Any, dict[str, float]]] = {}
     for name, key in (_KEYS | {output.name: output.name for output in outcome.estimates}).items():
         if any(re.match(pattern, name) for pattern in suffixes):
             for component, number in outcome.suffix_values(name):
-                symbol = symbols.byObject[id(component)]
-                (variables if symbol[0] == "v" else constraints).setdefault(symbol, {})[key] = number
+                entry = variables.get(id(component)) or constraints.setdefault(id(component), (component, {}))
+                entry[1][key] = number
+    return {"variable": variables, "constraint": constraints}
+
+
+def _add_point(point: Any, outcome: Outcome, suffixes: Sequence[str]) -> SymbolMap:
+    symbols = SymbolMap()
+    symbols.addSymbols((variable, f"v{index}") for index, variable in enumerate(outcome.variables))
+    symbols.addSymbols((row, f"c{index}") for index, row in enumerate(outcome.constraints))
+    for kind, entries in _entries(outcome, suffixes).items():
+        getattr(point, kind).update({symbols.byObject[key]: entry for key, (_, entry) in entries.items()})
     return symbols
+
+
+def _load_into_model(model: Any, results: SolverResults, outcome: Outcome, suffixes: Sequence[str]) -> None:
+    """As `load_from` would, but by way of symbols that takes longer than a warm solve."""
+    results._smap = SymbolMap()
+    model.solutions.load_from(results, select=None)
+    if len(results.solution):
+        for kind, entries in _entries(outcome, suffixes).items():
+            model.solutions[0]._entry[kind].update(entries)
+        model.solutions.select(0)
+    results._smap = None
+    results.solution.clear()
 
 
 def read_solution(path: str, result: Result, suffixes: Sequence[str]) -> SolverResults:
@@ -82,21 +100,25 @@ def deliver(model: Any, outcome: Outcome, suffixes: Sequence[str], load: bool) -
     declared = model.component_objects(Suffix, active=True, descend_into=False)
     wanted = [*suffixes, *(re.escape(suffix.local_name) for suffix in declared if suffix.import_enabled())]
     has_point = outcome.translation is not None and _ENDINGS[outcome.result.status][2] is not None
-    symbols = _add_point(results, outcome, wanted) if has_point else None
-    results._smap_id, results._smap = None, symbols
+    results._smap_id = results._smap = None
+    if has_point:
+        point = results.solution.add()
+        point.status, point.message = _ENDINGS[outcome.result.status][2], results.solver.message
+        if not load or isinstance(model, IBlock):
+            results._smap = _add_point(point, outcome, wanted)
     if load and outcome.result.status == Status.FAILED:
         raise ValueError(
             f"Cannot load a SolverResults object with bad status: error. {outcome.result.message}"
         )
     if isinstance(model, IBlock):
         if has_point:
-            results.solution(0).symbol_map = symbols
+            results.solution(0).symbol_map = results._smap
             results.solution(0).default_variable_value = None
             if load:
                 model.load_solution(results.solution(0))
     elif load and isinstance(model, Model):
-        model.solutions.load_from(results)
-        results.solution.clear()
+        with PauseGC():
+            _load_into_model(model, results, outcome, wanted)
     elif load and has_point:  # a block of a larger model
         if not outcome.result.status.solved:
             logger.warning(

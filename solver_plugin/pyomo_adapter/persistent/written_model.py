@@ -3,15 +3,16 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
 from pyomo.core.base import ConcreteModel, Constraint, Objective, Reference, SOSConstraint
 
 from solver_plugin.front_end.restated import restate
 from solver_plugin.options.declarations import Options
+from solver_plugin.pyomo_adapter.direct.contents import is_sound, read_rows
+from solver_plugin.pyomo_adapter.direct.variables import limits_of, start_of
 from solver_plugin.pyomo_adapter.persistent.patched import DoesNotFit, PatchedProblem
 from solver_plugin.pyomo_adapter.persistent.snapshot import Snapshot
 from solver_plugin.pyomo_adapter.refusals import check_continuous
-from solver_plugin.pyomo_adapter.translation import Translation, translate
+from solver_plugin.pyomo_adapter.translation import Translation, as_translation, translate
 from solver_plugin.pyomo_adapter.values import Positions
 
 # A replaced row is evaluated twice, so past this share of the rows it pays to write everything.
@@ -39,7 +40,7 @@ class WrittenModel:
             return None
         if not options.relax_integrality:
             check_continuous(base.variables)
-        patch = translate(self._extract(rows), relax_integrality=options.relax_integrality)
+        patch = self._read(rows)
         if len(patch.constraints) != len(rows):  # the writer leaves out a row with no finite limit
             return None
         try:
@@ -49,16 +50,18 @@ class WrittenModel:
                 patched.hessian_places()
         except (KeyError, DoesNotFit):
             return None
-        # None becomes NaN.
-        table = np.array([(each.value, *each.bounds) for each in base.variables], dtype=float).reshape(-1, 3)
-        start, lower, upper = np.where(np.isnan(table), [0.0, -np.inf, np.inf], table).T.copy()
+        start, (lower, upper) = start_of(base.variables), limits_of(base.variables)
         problem = restate(patched, start=start, variable_lower=lower, variable_upper=upper)
         return dataclasses.replace(base, problem=problem, objectives=patch.objectives, text="")
 
-    def _extract(self, rows: list[Any]) -> Any:
-        """A model that refers to these rows and to the objective, which is cheap enough to write always."""
-        part = ConcreteModel(self.base.model.name)
+    def _read(self, rows: list[Any]) -> Translation:
+        """These rows and the objective, which is cheap enough to read always."""
+        model = self.base.model
+        objectives = list(model.component_data_objects(Objective, active=True))
+        written = read_rows(self.base.contents.source, rows, objectives, as_declared=False)
+        if written and is_sound(written):
+            return as_translation(model, written)
+        part = ConcreteModel(model.name)
         part.rows = Reference(rows, ctype=Constraint)
-        objectives = list(self.base.model.component_data_objects(Objective, active=True))
         part.objectives = Reference(objectives, ctype=Objective)
-        return part
+        return translate(part, relax_integrality=True)
