@@ -19,6 +19,7 @@ import tempfile
 import warnings
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 if __name__ == "__main__":
     os.environ["NUMBA_BOUNDSCHECK"] = "1"  # before Numba is imported; the kernel cache keeps these apart
@@ -30,6 +31,8 @@ from benchmarks.nl_writer import random_functions, write_nl
 from benchmarks.peers import unpacked, warm_up
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.errors import SolverInputError
+from solver_plugin.external.protocol import Function, Site
+from solver_plugin.external.python_function import PythonFunction
 from solver_plugin.nl import opcodes
 from solver_plugin.nl.reader import parse_nl, read_nl
 
@@ -38,7 +41,7 @@ _SECONDS_FOR_BATCH = 60.0
 _MEMORY_BYTES = 3 * 2**30  # of address space
 _LARGEST_SEED = 1500  # bytes on disk
 _AWKWARD_WORDS = (
-    b"0 1 -1 2 3 5 54 79 80 255 65536 2147483646 2147483647 2147483648 nan inf -inf 1e999 1e-320 . -"
+    b"0 1 -1 2 3 5 54 79 80 255 65536 2147483646 2147483647 2147483648 nan inf -inf 1e999 1e-320 1d3 . -"
 )
 _AWKWARD = [*_AWKWARD_WORDS.split(), b"", b"9" * 40, b"\xff\x00"]
 _AWKWARD_INTEGERS = (0, 1, -1, 2, 54, 80, 2**16, 2**31 - 2, 2**31 - 1, -(2**31))
@@ -46,6 +49,7 @@ _OTHER_SEGMENTS = [
     *[("x", 1), ("", 0, 0.5), ("d", 1), ("", 0, -1.0), ("k", 1), ("", 1)],
     *[("J", 0, 1), ("", 0, 2.0), ("G", 0, 1), ("", 0, 1e-30)],
     *[("S", 4, 1, "scaling_factor"), ("", 0, 2.0), ("S", 1, 1, "level"), ("", 0, 3)],
+    ("F", 0, 1, -1, "squares"),
 ]
 
 
@@ -53,6 +57,9 @@ def random_model(source: random.Random) -> bytes:
     variables = source.choice([1, 3, 40])
     operators = [*opcodes.NAMES, *[opcodes.SUM, opcodes.TIMES, opcodes.PLUS] * 8]
     objective, constraints, definitions = random_functions(source, variables, operators)
+    if source.random() < 0.3:
+        arguments = [*constraints, b"a\n#b", b"", 2.0, "v0", ("f", 0, "v0")]
+        constraints.append(("f", 0, *source.choices(arguments, k=source.randrange(4))))
     byte_order = source.choice(["", "", "<", ">"])
     return write_nl(
         variables, objective, [*constraints, 0], definitions, extra=_OTHER_SEGMENTS, byte_order=byte_order
@@ -87,6 +94,15 @@ def make_input(number: int, seeds: list[bytes]) -> bytes:
     return damage(gzip.compress(data, mtime=0), source) if source.random() < 0.02 else data
 
 
+def _bind(site: Site) -> Function:
+    """Every external function is the sum of the squares of its numbers."""
+
+    def squares(arguments: list[Any], order: int, _: list[bool]) -> float | None:
+        return None if order else sum(each * each for each in arguments if not isinstance(each, str))
+
+    return PythonFunction(site.name, squares, site)
+
+
 def exercise(data: bytes) -> str:
     """'refused' or 'evaluated'. Any exception is a find."""
     try:
@@ -96,7 +112,7 @@ def exercise(data: bytes) -> str:
                 model = read_nl(file.name)
         else:
             model = parse_nl(data, "fuzz.nl")
-        problem = NlProblem(model, relax_integrality=True)
+        problem = NlProblem(model, relax_integrality=True, binder=_bind)
         for x in (problem.start, np.linspace(0.1, 0.9, model.variable_count)):
             problem.objective(x), problem.gradient(x), problem.constraints(x), problem.jacobian(x)
             problem.hessian(x, 1.0, np.ones(model.constraint_count))
