@@ -1,5 +1,6 @@
 """The examples of each page run, in order, in one process and one empty folder."""
 
+import importlib.util
 import os
 import re
 import subprocess
@@ -38,6 +39,8 @@ def script_of(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
+    if "from idaes" in script_of(page) and not importlib.util.find_spec("idaes"):
+        pytest.skip("IDAES is not installed")
     (tmp_path / "page.py").write_text(PRELUDE + script_of(page), encoding="utf-8")
     (tmp_path / "empty").mkdir()
     done = subprocess.run(
