@@ -1,4 +1,4 @@
-"""An example to start from: a small invented plant, and a week of synthetic readings with one bad meter."""
+"""Examples to start from: a small invented plant, and a week or a month of synthetic readings."""
 
 import os
 from pathlib import Path
@@ -27,7 +27,8 @@ _STREAMS = [
     ("residue", "column", None, "FI-112", 1.5, 93.0),
 ]
 FAULTY_TAG, _FAULT = "FI-104", 1.08
-_HOURS = 168
+_HOURS, _MONTH_HOURS = 168, 744
+_KPIS = [("naphtha yield, %", "100 * naphtha / crude"), ("products, t", "total(naphtha + diesel + residue)")]
 _GAPS = {
     (20, "FI-107"): "Bad Input",
     (21, "FI-107"): "Bad Input",
@@ -36,7 +37,7 @@ _GAPS = {
 }
 
 
-def write_example(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
+def write_example(folder: str | os.PathLike[str], *, month: bool = False) -> tuple[Path, Path]:
     """Write flowsheet.xlsx and readings.csv. Files that are there already are never replaced."""
     flowsheet, readings = Path(folder) / "flowsheet.xlsx", Path(folder) / "readings.csv"
     for path in (flowsheet, readings):
@@ -58,9 +59,11 @@ def write_example(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
             "units": pd.DataFrame(kinds.items(), columns=["unit", "kind"]),
             "correlations": pd.DataFrame(columns=["tag", "other_tag", "correlation"]),
             "settings": pd.DataFrame(settings.items(), columns=["setting", "value"]),
+            "kpis": pd.DataFrame(_KPIS if month else [], columns=["kpi", "formula"]),
+            "corrections": pd.DataFrame(columns=["tag", "action", "value", "from", "until"]),
         },
     )
-    write_csv(readings, _readings())
+    write_csv(readings, _month_readings() if month else _readings())
     return flowsheet, readings
 
 
@@ -77,4 +80,24 @@ def _readings() -> pd.DataFrame:
                 "t/h",
                 *(_GAPS.get((hour, tag), f"{value:.2f}") for hour, value in enumerate(values)),
             ]
+    return pd.DataFrame(columns)
+
+
+def _month_readings() -> pd.DataFrame:
+    """March, with half of each meter's variance a fixed offset.
+
+    FI-111 drifts from the 9th to 8% high, heater_b leaks 5 t/h from the 18th, and FI-108 is dead on the 24th
+    to 26th.
+    """
+    generator, days = np.random.default_rng(1), 1 + np.arange(_MONTH_HOURS) / 24
+    rate = 0.95 + 0.05 * np.sin(days)
+    times = pd.date_range("2026-03-01 01:00", periods=_MONTH_HOURS, freq="h").strftime("%Y-%m-%d %H:%M")
+    factors = {"FI-111": 1 + 0.08 * np.clip((days - 9) / 23, 0, 1), "FI-108": (days < 24) | (days >= 27)}
+    columns: dict[str, list[object]] = {"time": ["units", *times]}
+    for name, _, _, tag, percent, flow in _STREAMS:
+        if tag and percent:
+            truth = flow * rate + 5.0 * (days >= 18) * (name in ("crude", "pass_b"))
+            errors = (generator.standard_normal() + generator.standard_normal(_MONTH_HOURS)) / np.sqrt(2)
+            values = truth * (1 + percent / 100 * errors) * factors.get(tag, 1.0)
+            columns[tag] = ["t/h", *(f"{value:.2f}" for value in values)]
     return pd.DataFrame(columns)

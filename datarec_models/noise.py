@@ -1,12 +1,14 @@
 """The errors of the meters: their standard deviations and correlations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from datarec_models.flowsheet.parts import Correlation, Meter
+from plant_io import InputError
+from plant_io.errors import suggestion
 from solver_plugin.arrays import Vector
 
 # A percentage of a zero reading would claim a perfect meter. So the percentage is taken of at least
@@ -21,14 +23,26 @@ def standard_deviations(meters: Sequence[Meter], kinds: Sequence[str], values: V
     the median of the typical readings of its kind of quantity, or else 1.
     """
     sizes = np.abs(values)
-    typical = np.array([_median_of_positive(column) for column in sizes.T])
+    typical = median_by_column(np.where(sizes > 0, sizes, np.nan), np.nan)
     names = np.array(kinds)
     for kind in set(names[np.isnan(typical)]):
-        usual = _median_of_positive(typical[names == kind])
-        typical[(names == kind) & np.isnan(typical)] = 1.0 if np.isnan(usual) else usual
+        typical[(names == kind) & np.isnan(typical)] = median_by_column(typical[names == kind, None], 1.0)
     absolute = np.array([meter.sigma for meter in meters])
     share = np.array([meter.percent / 100 for meter in meters])
     return absolute + share * np.maximum(sizes, np.where(absolute > 0, 0.0, LEAST_SHARE * typical))
+
+
+def stated_shares(tags: Sequence[str], common: float | None, by_tag: Mapping[str, float]) -> Vector:
+    """The offset's share of each meter's variance, or NaN where it is to be estimated."""
+    for tag in by_tag:
+        if tag not in tags:
+            raise InputError(
+                f"The offsets name the unknown tag {tag!r}.{suggestion(tag, tags)} Use a meter's tag."
+            )
+    for share in (0.0 if common is None else common, *by_tag.values()):
+        if not 0 <= share <= 1:
+            raise InputError(f"An offset share is {share:g}. Give a number from 0 to 1.")
+    return np.array([by_tag.get(tag, common) for tag in tags], dtype=float)
 
 
 def correlation_matrix(correlations: Sequence[Correlation], tags: Sequence[str]) -> sparse.csr_array | None:
@@ -60,6 +74,11 @@ def cholesky_factor(correlation: sparse.csr_array, *, inverse: bool = False) -> 
     return sparse.csr_array(entries, shape=correlation.shape)
 
 
-def _median_of_positive(sizes: Vector) -> float:
-    positive = sizes[sizes > 0]
-    return float(np.median(positive)) if positive.size else np.nan
+def median_by_column(values: Vector, default: Vector | float) -> Vector:
+    """Of the values that are not NaN; the default for a column without any."""
+    if not len(values):
+        return np.zeros(values.shape[1]) + default
+    ordered, counts = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    columns = np.arange(values.shape[1])
+    middle = (ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+    return np.where(counts > 0, middle, default)

@@ -4,27 +4,22 @@ Windows go out in batches whose size depends on the plant alone, and no batch kn
 results are the same, to the last bit, with any number of workers.
 """
 
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from datarec_models.analysis.outcome import NO_READINGS, Outcome, Settings
-from datarec_models.analysis.window import Ownership, Sample, WindowAnalyst
-from datarec_models.estimation.estimator import Unsolved
-from datarec_models.estimation.fitter import Fitter
-from datarec_models.gross_errors import persistent
-from datarec_models.gross_errors.ranking import TESTS, Finding, rank_meters, upset_periods
-from datarec_models.gross_errors.serial import Blame, critical_score
-from datarec_models.noise import standard_deviations
-from datarec_models.plants.plant import Plant, Shape, Window, meter_keys
+from datarec_models.analysis.tables import NO_READINGS, PeriodTables, RunOptions
+from datarec_models.analysis.window import Ownership, Sample, Solved, WindowAnalyst
+from datarec_models.estimation.chain import Chain, Dimensions, Link
+from datarec_models.model.balances import PlantState
+from datarec_models.noise import correlation_matrix, median_by_column
+from datarec_models.plants.plant import Plant, Shape, Window
 from datarec_models.plants.preparation import Preparation, Prepared
-from datarec_models.readings.history import History
 from initialization.parallel.mapping import ordered_map
 from solver_plugin.arrays import Indices, Mask, Vector
 
@@ -33,15 +28,12 @@ Progress = Callable[[int, int], None]
 _BATCH_VARIABLES = {True: 15_000, False: 1_500}
 
 
-@dataclass(frozen=True)
-class Analysis:
-    plant: Plant
-    history: History
-    settings: Settings
-    sigmas: Vector  # of the readings
-    outcome: Outcome
-    findings: list[Finding]
-    upset: Mask  # by period
+class Inputs(NamedTuple):
+    """By slot. The tables have a last row for the period before the first."""
+
+    values: Vector
+    sigmas: Vector
+    states: Sequence[PlantState]
 
 
 class _Batch(NamedTuple):
@@ -49,171 +41,145 @@ class _Batch(NamedTuple):
     samples: list[Sample]
 
 
-def analyse(
-    plant: Plant,
-    history: History,
-    settings: Settings,
-    window: int | None = None,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-) -> Analysis:
-    run = _Run(plant, history, settings, executor)
-    run.reconcile(plant.windows(history, window), progress or (lambda done, total: None))
-    upset = upset_periods(run.outcome.suspects.tolist(), run.outcome.dof)
-    suspects: list[list[Blame]] = [
-        [] if is_upset else found for found, is_upset in zip(run.outcome.suspects, upset, strict=True)
-    ]
-    findings = rank_meters(suspects, run.outcome.scores, run.persistent_biases(), settings.significance)
-    return Analysis(plant, history, settings, run.sigmas, run.outcome, findings, upset)
+class _Task(NamedTuple):
+    owner: int  # the window of the run that this is, or is a part of
+    window: Window
+    start: Vector | None = None
 
 
-def _analyse_batch(
-    ownership: Ownership, settings: Settings, batch: _Batch
-) -> list[tuple[Outcome, Vector | None]]:
-    analyst = WindowAnalyst(batch.prepared, ownership, settings)
+class _Links(NamedTuple):
+    evidence: Link
+    books: Link
+
+
+def _analyse_batch(ownership: Ownership, options: RunOptions, batch: _Batch) -> list[Solved]:
+    analyst = WindowAnalyst(batch.prepared, ownership, options)
     return [analyst.analyse(sample) for sample in batch.samples]
 
 
-def _gather_batch(watched: Indices, batch: _Batch) -> list[Vector]:
-    fitter = Fitter(batch.prepared.system)
-    totals = [np.zeros(watched.size), np.zeros((watched.size, watched.size)), np.zeros(watched.size)]
-    for readings, sigmas, x in batch.samples:
-        assert x is not None
-        try:
-            evidence = persistent.gather_evidence(fitter, x, readings, sigmas, watched)
-        except Unsolved:
-            continue
-        for total, part in zip(totals, evidence, strict=True):
-            total += part
-    return totals
+class Run:
+    """The windows count periods by slot, as `tables` does."""
 
-
-def _typical(values: Vector) -> Vector:
-    return np.ma.median(np.ma.masked_invalid(values), axis=0).filled(np.nan)
-
-
-class _Run:
     def __init__(
-        self,
-        plant: Plant,
-        history: History,
-        settings: Settings,
-        executor: Executor | None,
+        self, plant: Plant, windows: list[Window], options: RunOptions, executor: Executor | None
     ) -> None:
-        self._plant, self._values, self._settings, self._executor = plant, history.values, settings, executor
-        self._kinds = [plant.keys[key].quantity for key in meter_keys(plant)]
-        self.sigmas = standard_deviations(plant.meters, self._kinds, history.values)
-        self._typical, self._typical_sigmas = _typical(history.values), _typical(self.sigmas)
-        self._windows: list[Window] = []
-        self._states: list[Vector | None] = []
+        self._plant, self._windows, self._executor = plant, windows, executor
+        slots, tags = sum(len(window.periods) for window in windows), len(plant.meters)
+        correlation = correlation_matrix(plant.correlations, [meter.tag for meter in plant.meters])
+        self._dimensions = Dimensions(slots, tags, len(plant.keys), len(plant.leak_places), correlation)
         self._preparations: dict[Shape, Preparation] = {}
+        self._solved_with: dict[int, tuple[bytes, Shape]] = {}
+        self._links: dict[int, list[_Links]] = {}
         keys = [key for key, meters in enumerate(plant.key_meters) for _ in meters]
-        tags = [tag for meters in plant.key_meters for tag in meters]
-        ownership = Ownership(np.array(keys), np.array(tags), len(plant.meters))
-        self._analyse_batch = partial(_analyse_batch, ownership, settings)
-        self.outcome = Outcome.blank(
-            len(history.labels), len(plant.keys), len(plant.meters), len(plant.balances)
+        owned = [tag for meters in plant.key_meters for tag in meters]
+        self._ownership, self._options = Ownership(np.array(keys), np.array(owned), tags), options
+        self.tables = PeriodTables.blank(slots, len(plant.keys), tags, len(plant.balances))
+        self.is_done = np.zeros(slots, dtype=bool)
+
+    def update(
+        self,
+        inputs: Inputs,
+        wanted: Mask | None = None,
+        progress: Progress | None = None,
+        *,
+        drop: bool = False,
+    ) -> None:
+        """Reconcile the wanted windows whose inputs are new, or that have suspects to `drop`.
+
+        After Ctrl-C, those finished are kept.
+        """
+        self._analyse_batch = partial(
+            _analyse_batch, self._ownership, replace(self._options, drop_suspects=drop)
         )
+        self._inputs, tasks = inputs, []
+        for owner, window in enumerate(self._windows):
+            if wanted is not None and not wanted[window.periods].any():
+                continue
+            window = window.in_states(inputs.states)
+            rows = [*window.periods, *([] if window.previous is None else [window.previous])]
+            signature = inputs.values[rows].tobytes() + inputs.sigmas[rows].tobytes(), window.shape
+            if self._solved_with.get(owner) != signature or (
+                drop and any(self.tables.suspects[window.periods])
+            ):
+                self._solved_with[owner] = signature
+                tasks.append(_Task(owner, window))
+        failed = self._try(tasks, progress)
+        # One bad period must not take the others of its window with it.
+        long = [task for task in failed if len(task.window.periods) > 1]
+        self._try([_Task(task.owner, single) for task in long for single in task.window.singles()], None)
 
-    def _by_meter(self, window: Window, table: Vector) -> Vector:
-        system = self._preparations[window.shape].prepared.system
-        opening = np.full(table.shape[1], np.nan) if window.previous is None else table[window.previous]
-        return np.vstack([table[window.periods], opening])[system.meter_period, system.meter_tag]
+    def chain(self, *, for_books: bool = False) -> Chain | None:
+        """For evidence: with every reading, at the state without the faults. For the books: as estimated."""
+        links = [pair[for_books] for owner in sorted(self._links) for pair in self._links[owner]]
+        return Chain(sorted(links, key=lambda link: link.first_slot), self._dimensions) if links else None
 
-    def _sample(self, index: int, values: Vector, sigmas: Vector, x: Vector | None = None) -> Sample:
-        window = self._windows[index]
-        return Sample(self._by_meter(window, values), self._by_meter(window, sigmas), x)
+    def _try(self, tasks: list[_Task], progress: Progress | None) -> list[_Task]:
+        """Returns those that fail from the typical readings' two-phase start, and then from their own."""
+        failed, again = self._solve(tasks, progress), []
+        for task in failed:
+            preparation = self._preparations[task.window.shape]
+            if not preparation.prepared.system.equations.is_linear:
+                again.append(task._replace(start=preparation.start(*self._sample(task)[:2])))
+        return self._solve(again, None) if again else failed
 
-    def _batches(self, samples: dict[int, Sample]) -> Iterator[tuple[list[int], _Batch]]:
+    def _solve(self, tasks: list[_Task], progress: Progress | None) -> list[_Task]:
+        failed, groups = [], []
+
+        def batches() -> Iterator[_Batch]:
+            for prepared, group in self._grouped(tasks):
+                groups.append(group)
+                yield _Batch(prepared, [self._sample(task) for task in group])
+
+        done = self.is_done.size - sum(len(task.window.periods) for task in tasks)
+        for number, results in enumerate(ordered_map(self._analyse_batch, batches(), self._executor)):
+            for task, solved in zip(groups[number], results, strict=True):
+                self._record(task, solved)
+                done += len(task.window.periods)
+                if solved.evidence is None and solved.tables.status[0] != NO_READINGS:
+                    failed.append(task)
+            if progress is not None:
+                progress(done, self.is_done.size)
+        return failed
+
+    def _grouped(self, tasks: list[_Task]) -> Iterator[tuple[Prepared, list[_Task]]]:
         by_shape = defaultdict(list)
-        for index in samples:
-            by_shape[self._windows[index].shape].append(index)
-        for shape, indices in by_shape.items():
+        for task in tasks:
+            by_shape[task.window.shape].append(task)
+        for shape, alike in by_shape.items():
+            if shape not in self._preparations:
+                own = [slot for task in alike for slot in task.window.periods] if shape.states else slice(-1)
+                typical = (median_by_column(table[own], np.nan) for table in self._inputs[:2])
+                self._preparations[shape] = Preparation(self._plant, shape, *typical)
             prepared = self._preparations[shape].prepared
             size = max(1, _BATCH_VARIABLES[prepared.system.equations.is_linear] // prepared.system.scale.size)
-            for first in range(0, len(indices), size):
-                part = indices[first : first + size]
-                yield part, _Batch(prepared, [samples[index] for index in part])
+            for first in range(0, len(alike), size):
+                yield prepared, alike[first : first + size]
 
-    def _solve(self, samples: dict[int, Sample]) -> Iterator[int]:
-        """Yields how many periods each batch had."""
-        batches = list(self._batches(samples))
-        results = ordered_map(self._analyse_batch, [batch for _, batch in batches], self._executor)
-        for (indices, _), outcomes in zip(batches, results, strict=True):
-            for index, (outcome, x) in zip(indices, outcomes, strict=True):
-                self.outcome.put(self._windows[index].periods, outcome)
-                self._states[index] = x
-            yield sum(len(self._windows[index].periods) for index in indices)
-
-    def reconcile(self, windows: list[Window], progress: Progress) -> None:
-        """One bad period must not take the others of its window with it."""
-        failed = self._try(windows, progress)
-        singles = [single for window in failed if len(window.periods) > 1 for single in window.singles()]
-        self._try(singles, lambda done, total: None)
-
-    def _try(self, windows: list[Window], progress: Progress) -> list[Window]:
-        """Returns those that fail from the typical readings' two-phase start, and then from their own."""
-        for window in windows:
-            if window.shape not in self._preparations:
-                preparation = Preparation(self._plant, window.shape, self._typical, self._typical_sigmas)
-                self._preparations[window.shape] = preparation
-        indices = range(len(self._windows), len(self._windows) + len(windows))
-        self._windows += windows
-        self._states += [None] * len(windows)
-        samples = {index: self._sample(index, self._values, self.sigmas) for index in indices}
-        for done in itertools.accumulate(self._solve(samples)):
-            progress(done, len(self._values))
-        again = {}
-        for index in filter(self._has_failed, indices):
-            preparation, (readings, sigmas, _) = (
-                self._preparations[self._windows[index].shape],
-                samples[index],
-            )
-            if not preparation.prepared.system.equations.is_linear:
-                again[index] = Sample(readings, sigmas, preparation.start(readings, sigmas))
-        list(self._solve(again))
-        return [self._windows[index] for index in filter(self._has_failed, indices)]
-
-    def _has_failed(self, index: int) -> bool:
+    def _reading_numbers(self, window: Window) -> Indices:
+        system = self._preparations[window.shape].prepared.system
+        before = self._dimensions.slots if window.previous in (None, -1) else window.previous
         return (
-            self._states[index] is None
-            and self.outcome.status[self._windows[index].periods[0]] != NO_READINGS
+            np.array([*window.periods, before])[system.meter_period] * self._dimensions.tags
+            + system.meter_tag
         )
 
-    def _mended_readings(self) -> Vector:
-        values = self._values.copy()
-        for window, x in zip(self._windows, self._states, strict=True):
-            if x is not None:
-                system = self._preparations[window.shape].prepared.system
-                own = system.meter_period >= 0
-                periods = np.array(window.periods)[system.meter_period[own]]
-                values[periods, system.meter_tag[own]] = x[system.meter_variable[own]]
-        return np.where(np.isnan(self._values), np.nan, values)
+    def _sample(self, task: _Task) -> Sample:
+        numbers = self._reading_numbers(task.window)
+        values, sigmas = (table.ravel()[numbers] for table in (self._inputs.values, self._inputs.sigmas))
+        if task.window.previous is None:
+            values[numbers >= self._dimensions.slots * self._dimensions.tags] = np.nan
+        return Sample(values, sigmas, task.start)
 
-    def persistent_biases(self) -> list[Blame]:
-        scores = self.outcome.scores
-        steady = persistent.steady_periods(scores) & np.isfinite(scores).any(axis=1)
-        if steady.sum() < 2:
-            return []
-        limit = critical_score(self._settings.significance / TESTS, np.isfinite(scores).any(axis=0).sum())
-        linked = any(len(window.periods) > 1 or window.previous is not None for window in self._windows)
-        watched = persistent.watched_tags(scores[steady], limit, screen=not linked)
-        if not watched.size:
-            return []
-        values = np.where(steady[:, None], self._values, np.nan)
-        # A percentage of the reading gives low readings more weight, which over a year looks like a bias.
-        # The estimates are independent of the adjustments, so the percentage is taken of those.
-        sigmas = standard_deviations(self._plant.meters, self._kinds, self._mended_readings())
-        samples = {
-            index: self._sample(index, values, sigmas, x)
-            for index, x in enumerate(self._states)
-            if x is not None and steady[self._windows[index].periods].any()
-        }
-        batches = [batch for _, batch in self._batches(samples)]
-        parts = ordered_map(partial(_gather_batch, watched), batches, self._executor)
-        totals = next(parts)
-        for part in parts:
-            totals = [total + more for total, more in zip(totals, part, strict=True)]
-        return persistent.persistent_biases(
-            persistent.Evidence(*totals), watched, self._typical_sigmas, limit
-        )
+    def _record(self, task: _Task, solved: Solved) -> None:
+        periods = task.window.periods
+        self.tables.put(slice(periods[0], periods[-1] + 1), solved.tables)
+        self.is_done[periods] = True
+        others = self._links.get(task.owner, [])
+        self._links[task.owner] = [pair for pair in others if pair.books.first_slot not in periods]
+        if solved.evidence is not None and solved.books is not None:
+            numbers = self._reading_numbers(task.window)
+            links = [
+                Link(tangent, periods[0], len(periods), numbers[tangent.meters])
+                for tangent in (solved.evidence, solved.books)
+            ]
+            self._links[task.owner].append(_Links(*links))

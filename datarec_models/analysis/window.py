@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from datarec_models.analysis import outcome as codes
-from datarec_models.analysis.outcome import Outcome, Settings
+from datarec_models.analysis import tables as codes
+from datarec_models.analysis.tables import PeriodTables, RunOptions
 from datarec_models.estimation.estimator import Unsolved
 from datarec_models.estimation.fit import Fit
 from datarec_models.estimation.fitter import Fitter
+from datarec_models.estimation.tangent import Tangent, Tangents
 from datarec_models.gross_errors.robust import fit_robustly
 from datarec_models.gross_errors.serial import Blame
 from datarec_models.gross_errors.suspects import find_suspects
@@ -22,7 +23,7 @@ _RUNAWAY = 3.0  # times a variable's scale, from its typical value
 
 
 class Sample(NamedTuple):
-    """A window's readings and sigmas, by meter, and a state to start from or to linearize at."""
+    """A window's readings and sigmas, by meter, and perhaps a state to start from."""
 
     readings: Vector
     sigmas: Vector
@@ -37,41 +38,64 @@ class Ownership(NamedTuple):
     tag_count: int
 
 
+class Solved(NamedTuple):
+    """The tangents are None if the window has no result."""
+
+    tables: PeriodTables
+    evidence: Tangent | None = None
+    books: Tangent | None = None
+
+
 class WindowAnalyst:
-    def __init__(self, prepared: Prepared, ownership: Ownership, settings: Settings) -> None:
-        self._prepared, self._ownership, self._settings = prepared, ownership, settings
+    def __init__(self, prepared: Prepared, ownership: Ownership, options: RunOptions) -> None:
+        self._prepared, self._ownership, self._options = prepared, ownership, options
         self._system = prepared.system
         self._fitter = Fitter(prepared.system)
+        self._tangents = Tangents(prepared.system, prepared.variables, prepared.leak_terms)
 
-    def analyse(self, sample: Sample) -> tuple[Outcome, Vector | None]:
-        """The outcome, and the state without the faults if the window was solved."""
-        prepared, settings, fitter = self._prepared, self._settings, self._fitter
+    def analyse(self, sample: Sample) -> Solved:
+        prepared, options, fitter = self._prepared, self._options, self._fitter
         readings, sigmas, start = sample
         periods, keys = prepared.variables.shape
-        outcome = Outcome.blank(periods, keys, self._ownership.tag_count, prepared.rows.shape[1])
+        tables = PeriodTables.blank(periods, keys, self._ownership.tag_count, prepared.rows.shape[1])
         if np.isnan(readings).all():
-            outcome.message[:] = "The period has no usable reading."
-            return outcome, None
+            tables.message[:] = "The period has no usable reading."
+            return Solved(tables)
         try:
             fit = tested = final = fitter.fit(readings, sigmas, start)
-            blames, mended = find_suspects(fitter, fit, readings, sigmas, settings.significance)
-            self._record_suspects(outcome, fit, blames)
+            blames, mended = find_suspects(fitter, fit, readings, sigmas, options.significance)
+            self._record_suspects(tables, fit, blames)
+            is_bent = blames and not self._system.equations.is_linear
+            evidence = self._tangents.at(
+                fitter.fit_near(mended, readings, sigmas) if is_bent else fit, mended
+            )
             suspects = [meter for item in blames for meter in item.meters]
-            if settings.drop_suspects and suspects:
+            if options.drop_suspects and suspects:
                 readings = readings.copy()
                 readings[suspects] = np.nan
                 tested = final = fitter.fit(readings, sigmas)
-            if settings.robust:
+            if options.robust:
                 final = fit_robustly(fitter, readings, sigmas, suspects)
         except Unsolved as failure:
-            outcome.status[:], outcome.message[:] = str(failure.status), str(failure)
-            return outcome, None
-        outcome.status[:] = str(final.status)
-        outcome.message[:] = "" if final.status is Status.OPTIMAL else self._unsettled(final)
-        self._record_test(outcome, tested, readings)
-        self._record_estimates(outcome, final)
-        self._record_imbalances(outcome, final, sample)
-        return outcome, mended
+            tables.status[:], tables.message[:] = str(failure.status), str(failure)
+            return Solved(tables)
+        tables.status[:] = str(final.status)
+        tables.message[:] = "" if final.status is Status.OPTIMAL else self._unsettled(final)
+        self._record_test(tables, tested, readings)
+        self._record_estimates(tables, final)
+        self._record_imbalances(tables, final, sample)
+        kept = (final.estimator.structure.observable >= fit.estimator.structure.observable).all()
+        booked = final if kept else fit
+        tables.booked[:] = self._known(booked)
+        return Solved(
+            tables, evidence, self._tangents.at(booked, booked.x) if blames or booked is not fit else evidence
+        )
+
+    def _known(self, fit: Fit) -> Vector:
+        """By period and key."""
+        variables = self._prepared.variables
+        known = np.where(fit.estimator.structure.observable, fit.x, np.nan)
+        return np.where(variables >= 0, known[variables], self._prepared.constants)
 
     def _unsettled(self, fit: Fit) -> str:
         """Chi-square may have no minimum: two units' temperatures can cross only under an endless recycle."""
@@ -90,49 +114,49 @@ class WindowAnalyst:
             "is an unmeasured recycle. Give it a maximum, or a meter."
         )
 
-    def _record_suspects(self, outcome: Outcome, fit: Fit, blames: list[Blame]) -> None:
+    def _record_suspects(self, tables: PeriodTables, fit: Fit, blames: list[Blame]) -> None:
         periods, tags = self._system.meter_period, self._system.meter_tag
         own = periods[fit.meters] >= 0
-        outcome.scores[periods[fit.meters[own]], tags[fit.meters[own]]] = fit.scores()[own]
+        tables.scores[periods[fit.meters[own]], tags[fit.meters[own]]] = fit.scores()[own]
         for item in blames:
             sizes: dict[int, float] = {}  # a tank's gauge may be a rival in two periods
             for meter, bias in zip(item.meters, item.biases, strict=True):
                 sizes.setdefault(int(tags[meter]), bias)
-            outcome.suspects[max(periods[item.meters[0]], 0)].append(
+            tables.suspects[max(periods[item.meters[0]], 0)].append(
                 Blame(list(sizes), list(sizes.values()), item.score)
             )
 
-    def _record_test(self, outcome: Outcome, fit: Fit, readings: Vector) -> None:
+    def _record_test(self, tables: PeriodTables, fit: Fit, readings: Vector) -> None:
         """Linked periods each get their readings' share of chi-square, and of its expected value."""
         system = self._system
         if system.periods == 1:
-            outcome.chi_square[0], outcome.dof[0] = fit.chi_square, fit.tester.structure.redundancy
+            tables.chi_square[0], tables.dof[0] = fit.chi_square, fit.tester.structure.redundancy
             return
         periods = np.maximum(system.meter_period[fit.meters], 0)
         shares = fit.pull * (readings[fit.meters] - fit.x[system.meter_variable[fit.meters]])
-        outcome.chi_square[:] = np.maximum(np.bincount(periods, shares, system.periods), 0.0)
-        outcome.dof[:] = np.bincount(periods, fit.tester.redundancy_shares(), system.periods)
+        tables.chi_square[:] = np.maximum(np.bincount(periods, shares, system.periods), 0.0)
+        tables.dof[:] = np.bincount(periods, fit.tester.redundancy_shares(), system.periods)
 
-    def _record_estimates(self, outcome: Outcome, fit: Fit) -> None:
+    def _record_estimates(self, tables: PeriodTables, fit: Fit) -> None:
         prepared, system, structure = self._prepared, self._system, fit.estimator.structure
         is_variable, variables = prepared.variables >= 0, prepared.variables
         known = np.where(structure.observable, fit.x, np.nan)
-        outcome.reconciled[:] = np.where(is_variable, known[variables], prepared.constants)
-        outcome.sigma[:] = np.where(is_variable, fit.estimator.sigmas[variables], 0.0)
-        outcome.classes[:] = np.where(np.isnan(outcome.reconciled), codes.UNOBSERVABLE, codes.OBSERVABLE)
+        tables.reconciled[:] = self._known(fit)
+        tables.sigma[:] = np.where(is_variable, fit.estimator.sigmas[variables], 0.0)
+        tables.classes[:] = np.where(np.isnan(tables.reconciled), codes.UNOBSERVABLE, codes.OBSERVABLE)
         by_tag = np.zeros((system.periods + 1, self._ownership.tag_count), dtype=np.int8)
         kinds = np.where(structure.redundant, codes.REDUNDANT, codes.NONREDUNDANT)
         by_tag[system.meter_period[fit.meters], system.meter_tag[fit.meters]] = kinds
-        np.maximum.at(outcome.classes.T, self._ownership.keys, by_tag[:-1, self._ownership.tags].T)
+        np.maximum.at(tables.classes.T, self._ownership.keys, by_tag[:-1, self._ownership.tags].T)
 
         marks = np.zeros(fit.x.size, dtype=np.int8)
         if fit.is_held:
             marks[fit.tester.sigmas < (1 - _AFFECTED) * fit.estimator.sigmas] = codes.AFFECTED
         marks[known == system.equations.lower] = codes.LOWER
         marks[known == system.equations.upper] = codes.UPPER
-        outcome.bounds[:] = np.where(is_variable, marks[variables], 0)
+        tables.bounds[:] = np.where(is_variable, marks[variables], 0)
 
-    def _record_imbalances(self, outcome: Outcome, fit: Fit, sample: Sample) -> None:
+    def _record_imbalances(self, tables: PeriodTables, fit: Fit, sample: Sample) -> None:
         """Before reconciliation, only a balance whose quantities are all read has a value."""
         present = ~np.isnan(sample.readings)
         measured, weights = self._system.meter_variable[present], sample.sigmas[present] ** -2.0
@@ -140,5 +164,5 @@ class WindowAnalyst:
         as_read = np.bincount(measured, weights * sample.readings[present], fit.x.size) / np.where(
             totals > 0, totals, np.nan
         )
-        for target, x in ((outcome.before, as_read), (outcome.after, fit.x)):
+        for target, x in ((tables.before, as_read), (tables.after, fit.x)):
             target[:] = np.append(self._fitter.evaluator.residuals(x), np.nan)[self._prepared.rows]

@@ -37,6 +37,9 @@ class Echelon:
             for column in row:
                 self._rows_with[column].add(index)
         self.constants: list[float] = []
+        # Each given row as a sum of multiples of the new ones: its number, the new one's, and the multiple.
+        self.makeup: list[tuple[int, int, float]] = []
+        self.origins: list[int] = []
         self._eliminate_unmeasured()
         self.unmeasured_rank = len(self.pivots)
         self._eliminate_measured()
@@ -93,9 +96,13 @@ class Echelon:
         pivot = row.pop(column)
         row = {key: value / pivot for key, value in row.items()}
         constant = self._constants[index] / pivot
+        position = len(self.pivots)
+        self.origins.append(index)
+        self.makeup.append((index, position, pivot))
         for other_index in rows_with.pop(column):
             other = self._open[other_index]
             factor = other.pop(column)
+            self.makeup.append((other_index, position, factor))
             self._constants[other_index] -= factor * constant
             for key, value in row.items():
                 old = other.get(key)

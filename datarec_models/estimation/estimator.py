@@ -41,7 +41,7 @@ class Estimator:
     """`root` is the Cholesky factor of the meters' correlation matrix, or None for independent meters."""
 
     def __init__(self, structure: Structure, sigmas: Vector, root: Matrix | None) -> None:
-        self.structure = structure
+        self.structure, self.meter_sigmas = structure, sigmas
         self._sigmas = sigmas[:, None]
         self._root = to_dense(root) if root is not None and structure.dense else root
         whitened = structure.checks * sigmas

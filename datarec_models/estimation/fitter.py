@@ -115,7 +115,7 @@ class Fitter:
         tester = self._estimator(point, meters, sigmas, held) if held else estimator
         adjustment = tester.adjust(readings - point.x[self.system.meter_variable[meters]])
         x = point.x + tester.structure.complete(adjustment.values)
-        return Fit(x, meters, adjustment.pull, adjustment.chi_square, estimator, tester)
+        return Fit(x, meters, adjustment.pull, adjustment.chi_square, estimator, tester, point)
 
     def _fit_directly(self, meters: Indices, readings: Vector, sigmas: Vector) -> Fit | None:
         """None if the bounds or the fixed values need the solver, if only to say what is wrong."""

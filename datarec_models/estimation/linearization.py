@@ -43,6 +43,11 @@ class Linearization:
             self._rows[row][column] = slope
         self._constants = (-residuals / largest).tolist()
 
+    def scaled_slopes(self, rows: Indices, variables: Indices) -> Vector:
+        """Entries of the Jacobian, in the scale that the structures' rows have."""
+        pairs = zip(rows.tolist(), variables.tolist(), strict=True)
+        return np.array([self._rows[row].get(variable, 0.0) for row, variable in pairs])
+
     def structure(self, measured: Indices, sigmas: Vector, held: Mapping[int, float]) -> Structure:
         """The structure in steps from x, with each `held` variable fixed at its bound."""
         rows = [row.copy() for row in self._rows] + [{variable: 1.0} for variable in held]

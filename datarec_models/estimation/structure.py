@@ -6,6 +6,8 @@ from datarec_models.estimation.elimination import Echelon, Row
 from datarec_models.estimation.triangles import DENSE_ORDER, assemble, lower_triangle
 from solver_plugin.arrays import Indices, Vector
 
+_CONTRADICTION = 1e-4  # of a change to the constants
+
 
 class Structure:
     """The equations rows . x = constants, with meter k on variable `measured[k]`.
@@ -27,6 +29,7 @@ class Structure:
         meter_columns, count = _separate_meters(rows, constants, variable_count, measured)
         echelon = Echelon(rows, constants, dict(zip(meter_columns, sigmas.tolist(), strict=True)), tolerance)
         rank, first_check = len(echelon.pivots), echelon.unmeasured_rank
+        self._makeup, self._origins, self._row_count = echelon.makeup, echelon.origins, len(rows)
         self.dense = count <= DENSE_ORDER
         self.redundancy = rank - first_check
         self.observable = np.ones(variable_count, dtype=bool)
@@ -78,6 +81,23 @@ class Structure:
         right_side[self._free_unmeasured] = loose
         right_side[: self._constants.size] = constants
         return self._transposed.solve_transposed(right_side)[self._position[: self.variable_count]]
+
+    def check_shifts(self, loads: Vector) -> Vector:
+        """How `check_totals` follow the first constants, for each column of changes to those.
+
+        A column that makes dependent rows contradict each other, as a leak from a closed loop, gives zeros.
+        """
+        rank, count = len(self._origins), loads.shape[1]
+        if not self.redundancy or not count:
+            return np.zeros((self.redundancy, count))
+        loads = np.concatenate([loads, np.zeros((self._row_count - len(loads), count))])
+        rows, positions, multiples = zip(*self._makeup, strict=True)
+        makeup = assemble(multiples, rows, positions, (self._row_count, rank), self.dense)
+        shifts = lower_triangle(makeup[self._origins]).solve(loads[self._origins])
+        if rank < self._row_count:
+            misses = np.abs(makeup @ shifts - loads).max(axis=0)
+            shifts[:, misses > _CONTRADICTION * np.abs(loads).max(axis=0)] = 0.0
+        return shifts[rank - self.redundancy :]
 
     def meter_slopes(self, variables: Indices) -> Vector:
         """The derivatives of `complete` by the meter values: meters by variables."""

@@ -1,1 +1,1 @@
-"""Finding faulty meters, in one period and across many."""
+"""Finding faulty meters, in one period, or in the few that tanks link."""

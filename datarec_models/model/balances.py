@@ -56,7 +56,7 @@ def build_balances(
                 rows[kind][period, name] = sum(terms) == 0
                 continue
             values = [pyo.value(term) for term in terms]
-            if abs(sum(values)) > _ROUND_OFF * sum(map(abs, values)):
+            if not states[period].shut and abs(sum(values)) > _ROUND_OFF * sum(map(abs, values)):
                 raise fault(
                     part,
                     f"the fixed values miss the {kind.replace('_', ' ')} of {name!r} by {sum(values):g}. "

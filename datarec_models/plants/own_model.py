@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import identify_variables
@@ -11,12 +12,13 @@ from datarec_models.flowsheet.checks import also_at, check_correlations, check_m
 from datarec_models.flowsheet.columns import read_meter
 from datarec_models.flowsheet.layout import Key
 from datarec_models.flowsheet.parts import Correlation, Meter
-from datarec_models.plants.plant import PlacedMeter, PlantModel, Shape, Window
+from datarec_models.noise import stated_shares
+from datarec_models.plants.plant import LeakPlace, PlacedMeter, PlantModel, Shape, Window
 from datarec_models.readings.history import History
 from plant_io import InputError
 from plant_io.errors import suggestion
 from plant_io.reading.table import Row, Table
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Mask, Vector
 
 VALUE = "value"  # the one quantity of a variable
 
@@ -24,7 +26,9 @@ VALUE = "value"  # the one quantity of a variable
 class OwnModelPlant:
     """`meters` has the columns variable and sigma, and tag unless the readings go by the variables' names."""
 
-    def __init__(self, model: Any, meters: Table, correlations: Sequence[Correlation]) -> None:
+    def __init__(
+        self, model: Any, meters: Table, correlations: Sequence[Correlation], offset_share: float | None
+    ) -> None:
         if not hasattr(model, "component_data_objects") or not model.is_constructed():
             raise InputError("Expected a concrete Pyomo model. For an abstract one, call create_instance().")
         self._model, self.correlations = model, correlations
@@ -54,6 +58,22 @@ class OwnModelPlant:
             self.key_meters[key].append(meter)
         self.balances = [(row.name, "equation") for row in rows if row.equality]
         self._variables, self._equalities = variables, [row for row in rows if row.equality]
+        self.time_unit = "hour"
+        self.leak_places: list[LeakPlace] = []
+        self.offset_shares = stated_shares([meter.tag for meter in self.meters], offset_share, {})
+
+    def limits(self, key: int) -> tuple[float, float]:
+        lower, upper = self._variables[key].bounds
+        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+    def shut_lines(self, at_zero: Mask, present: Mask) -> tuple[list[frozenset[str]], Mask]:
+        return [frozenset()] * len(at_zero), np.zeros_like(at_zero)
+
+    def may_rest(self, at_zero: Mask) -> Mask:
+        return np.zeros_like(at_zero)
+
+    def doubtful_periods(self, history: History) -> Mask:
+        return np.zeros(len(history.labels), dtype=bool)
 
     def _check_meters(self) -> None:
         seen: dict[str, Meter] = {}

@@ -41,7 +41,8 @@ def refuse_repeated_times(history: History, order: list[int]) -> None:
         if times[second] - times[first] < _BETWEEN_CLOCK_CHANGES:
             raise InputError(
                 f"Times repeat at {history.labels[first]} and again at {history.labels[second]}, which no "
-                "clock change explains. The tanks need each period's length: give each its own date and time."
+                "clock change explains. Tanks and totals need each period's length: "
+                "give each its own date and time."
             )
 
 

@@ -1,14 +1,16 @@
 """What the analysis needs to know of a plant."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import pyomo.environ as pyo
 
 from datarec_models.flowsheet.layout import Key
 from datarec_models.flowsheet.parts import Correlation, Meter
+from datarec_models.model.balances import PlantState
 from datarec_models.readings.history import History
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Mask, Vector
 
 
 class Shape(NamedTuple):
@@ -16,6 +18,7 @@ class Shape(NamedTuple):
 
     durations: tuple[float, ...] = (1.0,)
     known_opening: bool = False
+    states: tuple[PlantState, ...] = ()  # by period, unless all are as usual
 
 
 class Window(NamedTuple):
@@ -27,10 +30,33 @@ class Window(NamedTuple):
 
     def singles(self) -> list["Window"]:
         before = [self.previous, *self.periods]
+        states = dict(zip(self.periods, self.shape.states or itertools.repeat(PlantState()), strict=False))
         return [
-            Window([period], Shape((duration,), self.shape.known_opening and not place), before[place])
-            for place, (period, duration) in enumerate(zip(self.periods, self.shape.durations, strict=True))
+            Window(
+                [period], Shape((length,), self.shape.known_opening and not place), before[place]
+            ).in_states(states)
+            for place, (period, length) in enumerate(zip(self.periods, self.shape.durations, strict=True))
         ]
+
+    def in_states(self, states: Sequence[PlantState] | Mapping[int, PlantState]) -> "Window":
+        own = tuple(states[period] for period in self.periods)
+        return self._replace(shape=self.shape._replace(states=own)) if any(map(any, own)) else self
+
+
+class LeakPlace(NamedTuple):
+    name: str
+    flows: list[int]  # the keys of the flows that enter or leave it
+    signs: list[float]  # 1 for those that enter, and -1 for the others
+    is_tank: bool
+
+
+class LeakTerm(NamedTuple):
+    """A leak enters this balance as `sign` times the flow does."""
+
+    leak: int  # period times places, plus place
+    balance: Any
+    flow: Any
+    sign: float
 
 
 class PlacedMeter(NamedTuple):
@@ -46,15 +72,30 @@ class PlantModel(NamedTuple):
     quantities: list[list[Any]]  # by period, then key
     balances: list[list[Any]]  # by period, then balance; None where a period lacks it
     meters: list[PlacedMeter]
+    leak_terms: Sequence[LeakTerm] = ()
 
 
 class Plant(Protocol):
     name: str
+    time_unit: str
     meters: list[Meter]
     keys: list[Key]  # the quantities that are reported
     key_meters: list[list[int]]  # for each of those, its own meters
     balances: list[tuple[str, str]]  # the name and kind of each balance that is reported
     correlations: Sequence[Correlation]
+    leak_places: list[LeakPlace]
+    offset_shares: Vector  # by meter, as the user states them; NaN for the others
+
+    def limits(self, key: int) -> tuple[float, float]: ...
+
+    def shut_lines(self, at_zero: Mask, present: Mask) -> tuple[list[frozenset[str]], Mask]:
+        """By period: the shut lines that change the model, and the meters that sit in stagnant fluid."""
+
+    def may_rest(self, at_zero: Mask) -> Mask:
+        """Periods by meters: where a reading may well repeat, as an idle tank's level does."""
+
+    def doubtful_periods(self, history: History) -> Mask:
+        """Those in which the model itself may not hold."""
 
     def windows(self, history: History, longest: int | None) -> list[Window]: ...
 

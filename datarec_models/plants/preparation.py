@@ -14,6 +14,7 @@ from scipy.special import chdtri
 from datarec_models.estimation.estimator import Unsolved
 from datarec_models.estimation.fitter import Fitter
 from datarec_models.estimation.system import System
+from datarec_models.estimation.tangent import LeakTerms
 from datarec_models.model.equations import Equations, read_equations
 from datarec_models.model.guesses import start_at_readings
 from datarec_models.model.least_squares import chi_square
@@ -39,6 +40,7 @@ class Prepared:
     variables: Indices
     constants: Vector
     rows: Indices
+    leak_terms: LeakTerms
 
 
 class Preparation:
@@ -56,6 +58,7 @@ class Preparation:
         measured = np.array([column[id(meter.variable)] for meter in built.meters], dtype=np.int64)
         self._correlation = _by_period(plant, periods, tags)
         self._meters = measured, tags, periods
+        terms = [term for term in built.leak_terms if id(term.balance) in row and id(term.flow) in column]
         self.prepared = Prepared(
             self._best_system(len(shape.durations), typical[tags], typical_sigmas[tags]),
             _positions(built.quantities, column),
@@ -63,6 +66,13 @@ class Preparation:
                 [[item.value if item.fixed else np.nan for item in period] for period in built.quantities]
             ),
             _positions(built.balances, row),
+            LeakTerms(
+                np.array([row[id(term.balance)] for term in terms], dtype=np.int64),
+                np.array([column[id(term.flow)] for term in terms], dtype=np.int64),
+                np.array([term.sign for term in terms]),
+                np.array([term.leak for term in terms], dtype=np.int64),
+                len(shape.durations) * len(plant.leak_places),
+            ),
         )
 
     def start(self, readings: Vector, sigmas: Vector) -> Vector:

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from datarec_models.analysis.run import Analysis
+from datarec_models.analysis.procedure import ReconciledRun
+from datarec_models.faults.findings import Fault
+from datarec_models.faults.verdicts import ALLOWED
 from datarec_models.report.wording import INTERVAL
 from plant_io.report.charts import new_chart
 from plant_io.report.values import TONE_COLORS
@@ -121,16 +123,31 @@ def chi_square_chart(periods: pd.DataFrame, significance: float) -> Any:
     return figure
 
 
-def score_chart(analysis: Analysis, meter: int) -> Any:
-    """A meter's scores over time, which show when its fault began."""
-    scores = analysis.outcome.scores[:, meter]
+def error_chart(run: ReconciledRun, fault: Fault, title: str, unit: str) -> Any:
+    """A meter's error or a unit's loss over time: as each period shows it, and as the diagnosis has it."""
     figure, axes = new_chart(height=2.6)
-    many = scores.size > _RASTER_FROM
-    axes.axhspan(-INTERVAL, INTERVAL, color="#e3eef6", label="95% of a good meter's scores")
-    axes.plot(scores, "o", markersize=1.5 if many else 3.5, color=TONE_COLORS["bad"], rasterized=many)
+    many = fault.observed.size > _RASTER_FROM
+    axes.plot(
+        fault.observed,
+        "o",
+        markersize=1.5 if many else 2.5,
+        color=_GREY,
+        alpha=0.55,
+        label="each period",
+        rasterized=many,
+    )
+    if is_meter := fault.source < len(run.plant.meters):
+        sigmas = run.error_sigmas[:-1, fault.source]
+        allowed = ALLOWED * float(np.median(sigmas[sigmas > 0])) if (sigmas > 0).any() else 0.0
+        axes.axhspan(-allowed, allowed, color="#d6e7f3", label="what its sigma allows", zorder=0)
+    if fault.kind != "noisy":
+        line = np.where(run.at_zero[:, fault.source], np.nan, fault.error) if is_meter else fault.error
+        axes.plot(
+            line, color=TONE_COLORS["bad"], linewidth=1.6, label="the fault, as fitted", rasterized=many
+        )
     axes.axhline(0, color=_GREY, linewidth=1)
-    axes.set_ylabel("score")
-    axes.set_title(analysis.plant.meters[meter].tag, loc="left")
-    _time_axis(axes, analysis.history.labels)
+    axes.set_ylabel(("reading less truth" if is_meter else "lost") + (f" ({unit})" if unit else ""))
+    axes.set_title(title[:50], loc="left")
+    _time_axis(axes, run.calendar.labels)
     _legend(axes)
     return figure

@@ -1,20 +1,23 @@
-"""A reconciliation as one page. The meter to check is the first thing on it."""
-
-from __future__ import annotations
+"""A reconciliation as one page. It opens with what to repair, what was lost, and the totals."""
 
 import math
-from typing import TYPE_CHECKING
 
-from datarec_models.analysis.run import Analysis
+import numpy as np
+
+from datarec_models.analysis.procedure import ReconciledRun
+from datarec_models.closing.books import Closing
+from datarec_models.flowsheet.parts import UNIT_QUANTITIES
+from datarec_models.frames.faults import is_leak, name_of
+from datarec_models.frames.tables import RunFrames
 from datarec_models.plants.flowsheet_plant import FlowsheetPlant
+from datarec_models.plants.plant import meter_keys
 from datarec_models.report import charts, wording
+from datarec_models.report.findings import headline
+from plant_io.report import how_read
 from plant_io.report.network import Edge, Node
 from plant_io.report.page import Page
 
-if TYPE_CHECKING:
-    from datarec_models.result import Reconciliation
-
-_MOST_CHARTS = 3
+_MOST_CHARTS, _MOST_ERROR_CHARTS = 3, 40
 _EXPLANATIONS = (
     "A score is a meter's adjustment, divided by the adjustment that noise alone would typically cause. A "
     "good meter's is mostly between -2 and 2. A bias is the reading less what the other meters say it "
@@ -27,54 +30,93 @@ _EXPLANATIONS = (
 )
 
 
-def build_page(result: Reconciliation, analysis: Analysis) -> Page:
-    labels, periods, plant = analysis.history.labels, result.periods, analysis.plant
+def build_page(result: RunFrames, run: ReconciledRun, whole_run: Closing) -> Page:
+    labels, periods, plant = run.calendar.labels, result.periods, run.plant
     span = labels[0] if len(labels) == 1 else f"{labels[0]} to {labels[-1]}"
     page = Page(f"Reconciliation: {plant.name}" if plant.name else "Reconciliation", span)
-    for message in wording.headline(result, analysis):
+    for message in headline(result, run):
         page.alert(*message)
     if result.notes:
-        page.alert("About the input", "warning", " ".join(result.notes))
-    page.figures(
-        {
-            "Periods reconciled": f"{periods['chi_square'].notna().sum():,} of {len(periods):,}",
-            "Failing the global test": int(periods["alarm"].sum()),
-            "Meters": len(plant.meters),
-            "Readings set aside": len(result.set_aside),
-        }
-    )
-    if analysis.findings:
-        page.heading("Meters to check")
-        table = wording.meters_to_check(result)
-        shared = " Meters of one rank cannot be told apart." * bool(table["rank"].duplicated().any())
-        page.table(table, caption=f"The strongest evidence comes first.{shared}", tones=["bad"] * len(table))
-    period = wording.focus_period(analysis)
+        page.alert("Notes", "warning", "\n".join(result.notes))
+    page.figures(wording.key_figures(result, run, whole_run))
+    if len(labels) > 1 and len(whole_run.totals) or len(whole_run.kpis):
+        _add_books(page, result, run, whole_run)
+    _add_faults(page, result, run)
+    period = wording.focus_period(run)
     if isinstance(plant, FlowsheetPlant):
         page.heading("Flowsheet")
-        caption = f"Reconciled flows at {labels[period]}. Streams with a meter to check are red."
-        page.network(*_network(plant, analysis, period), caption=caption)
+        caption = f"Reconciled flows at {run.history.labels[period]}. Meters to check and leaks are red."
+        page.network(*_network(plant, run, period), caption=caption)
     if periods["p_value"].notna().any() and len(periods) > 1:
         page.heading("Over time")
         caption = "Chi-square measures how far a period's readings are from closing the balances."
-        page.chart(charts.chi_square_chart(periods, analysis.settings.significance), caption)
-        for finding in analysis.findings[:_MOST_CHARTS]:
-            page.chart(charts.score_chart(analysis, finding.meters[0]), "Above zero, the meter reads high.")
+        page.chart(charts.chi_square_chart(periods, run.options.significance), caption)
     if periods["chi_square"].notna().iloc[period]:
-        _add_period(page, result, analysis, period)
+        _add_period(page, result, run, period)
     _add_records(page, result)
+    how_read.add_to_page(page, run.history.how_read)
     page.heading("How to read this")
-    for text in _EXPLANATIONS:
+    for text in (wording.error_model(run), *_EXPLANATIONS):
         page.paragraph(text)
     return page
 
 
-def _add_period(page: Page, result: Reconciliation, analysis: Analysis, period: int) -> None:
-    page.heading(f"Measured against reconciled, at {analysis.history.labels[period]}")
-    page.paragraph(f"{wording.global_test(result, period)} {wording.basis(analysis)}")
+def _add_books(page: Page, result: RunFrames, run: ReconciledRun, whole_run: Closing) -> None:
+    page.heading("Totals")
+    page.paragraph(wording.basis(run))
+    if len(whole_run.kpis):
+        page.table(wording.totals(whole_run.kpis), caption="KPIs")
+    accused, unit = set(result.meters_to_check["name"]), wording.total_unit(run)
+    totals = whole_run.totals.sort_values("name", key=lambda names: ~names.isin(accused), kind="stable")
+    tones = ["bad" if name in accused else None for name in totals["name"]]
+    page.table(wording.totals(totals), caption=f"Streams, in {unit}" if unit else "Streams", tones=tones)
+    balances = whole_run.balances.drop(columns=["start", "end"])
+    balances = balances.drop(
+        columns=[name for name in ("stock_change", "unaccounted") if (balances[name] == 0).all()]
+    )
+    tones = ["bad" if name in set(result.leaks["unit"]) else None for name in balances["unit"]]
+    balances = balances.rename(columns=lambda name: name.replace("_", " "))
+    page.table(balances, caption="Each unit's balance", tones=tones, collapsed=len(balances) > 20)
+    for table, whole, name in (
+        (result.kpis, whole_run.kpis, "KPIs"),
+        (result.totals, whole_run.totals, "Streams"),
+    ):
+        if len(table) > len(whole):
+            page.table(
+                wording.totals(table, dated=True), caption=f"{name}, stretch by stretch", collapsed=True
+            )
+    for sentence in wording.advice(result):
+        page.paragraph(sentence)
+
+
+def _add_faults(page: Page, result: RunFrames, run: ReconciledRun) -> None:
+    found, keys = run.diagnosis, meter_keys(run.plant)
+    if found.meters:
+        page.heading("Meters to check")
+        table = wording.meters_to_check(result)
+        shared = " Meters of one rank cannot be told apart." * bool(table["rank"].duplicated().any())
+        page.table(table, caption=f"The strongest evidence comes first.{shared}", tones=["bad"] * len(table))
+    if len(run.calendar.labels) == 1:
+        return
+    faults = [fault for verdict in found.meters for fault in verdict.faults if not is_leak(run, fault)]
+    for fault in faults[:_MOST_ERROR_CHARTS]:
+        tag = name_of(run, fault)
+        title = f"{tag}, {wording.described(*run.plant.keys[keys[fault.source]])}"
+        if np.isfinite(fault.observed).any():
+            page.chart(charts.error_chart(run, fault, title, run.history.units.get(tag, "")))
+    if found.leaks:
+        page.heading("Leaks")
+    for verdict in found.leaks[:_MOST_ERROR_CHARTS]:
+        page.chart(charts.error_chart(run, verdict.lead, name_of(run, verdict.lead), wording.flow_unit(run)))
+
+
+def _add_period(page: Page, result: RunFrames, run: ReconciledRun, period: int) -> None:
+    page.heading(f"Measured against reconciled, at {run.history.labels[period]}")
+    page.paragraph(f"{wording.global_test(result, period)} {wording.basis(run)}")
     meters = result.meters[result.meters["period"] == period]
     if (meters["reading"] - meters["reconciled"]).notna().any():
         page.chart(charts.adjustments_chart(meters))
-    table, tones = wording.period_estimates(result, analysis, period)
+    table, tones = wording.period_estimates(result, run, period)
     page.table(table, tones=tones, caption="Estimates", collapsed=len(table) > 40)
     imbalances = result.imbalances[result.imbalances["period"] == period].dropna(subset="before")
     page.heading("Imbalances before and after")
@@ -83,32 +125,34 @@ def _add_period(page: Page, result: Reconciliation, analysis: Analysis, period: 
         page.chart(charts.imbalance_chart(balances))
 
 
-def _add_records(page: Page, result: Reconciliation) -> None:
+def _add_records(page: Page, result: RunFrames) -> None:
     periods = result.periods
     unusual = periods[periods["alarm"] | periods["suspects"].map(bool) | (periods["status"] != "optimal")]
     if len(periods) > 1 and len(unusual):
         page.heading("Periods with an alarm, a suspect or no result")
-        table = unusual.drop(columns=["period", "alarm"]).assign(suspects=unusual["suspects"].map(", ".join))
+        table = unusual.drop(columns=["period", "alarm", "down"]).assign(
+            suspects=unusual["suspects"].map(", ".join)
+        )
         page.table(table, caption="Periods", collapsed=len(table) > 10)
     if len(result.set_aside):
         page.heading("Readings set aside")
         page.table(wording.set_aside_counts(result), max_rows=30)
 
 
-def _network(plant: FlowsheetPlant, analysis: Analysis, period: int) -> tuple[list[Node], list[Edge]]:
-    accused = {meter for finding in analysis.findings for meter in finding.meters}
+def _network(plant: FlowsheetPlant, run: ReconciledRun, period: int) -> tuple[list[Node], list[Edge]]:
+    accused = {fault.source for verdict in run.diagnosis.meters for fault in verdict.faults}
     stream_tags: dict[str, list[str]] = {}
-    unit_tags: dict[str, list[str]] = {}
+    unit_tags = {name_of(run, verdict.lead): ["leaks"] for verdict in run.diagnosis.leaks}
     flows = {}
     for place, (key, meters) in enumerate(zip(plant.keys, plant.key_meters, strict=True)):
-        owners = unit_tags if key.quantity in ("duty", "stock") else stream_tags
+        owners = unit_tags if key.quantity in UNIT_QUANTITIES else stream_tags
         owners.setdefault(key.owner, []).extend(
             plant.meters[meter].tag for meter in meters if meter in accused
         )
         if key.quantity == "flow":
             flows[key.owner] = (
-                analysis.outcome.reconciled[period, place],
-                analysis.outcome.sigma[period, place],
+                run.tables.reconciled[period, place],
+                run.tables.sigma[period, place],
             )
     nodes = []
     for name, unit in plant.layout.units.items():

@@ -1,31 +1,19 @@
-"""The findings in words, for the terminal and the page alike."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+"""Words and tables for people to read, for the terminal and the page alike."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc
 
-from datarec_models.analysis.outcome import NO_READINGS
-from datarec_models.analysis.run import Analysis
-from datarec_models.gross_errors.ranking import Finding
+from datarec_models.analysis.procedure import ReconciledRun
+from datarec_models.closing.advice import UNCHECKED
+from datarec_models.closing.books import Closing
+from datarec_models.frames.tables import RunFrames
+from datarec_models.plants.flowsheet_plant import FlowsheetPlant
 from datarec_models.plants.own_model import VALUE
+from datarec_models.plants.plant import meter_keys
 from datarec_models.readings.history import listed
 
-if TYPE_CHECKING:
-    from datarec_models.result import Reconciliation
-
 INTERVAL = 1.959964  # standard deviations either side, for 95%
-_MOST_HEADLINES = 3
-_MOST_RIVALS = 6
-
-
-class Message(NamedTuple):
-    text: str
-    tone: str
-    detail: str = ""
+_PER = {"hour": ("h", "hr"), "day": ("d",), "minute": ("min",), "second": ("s", "sec")}
 
 
 def counted(count: int, noun: str) -> str:
@@ -36,136 +24,174 @@ def described(name: str, quantity: str) -> str:
     return name if quantity == VALUE else f"{quantity.replace('_', ' ', 1)} of {name}"
 
 
-def headline(result: Reconciliation, analysis: Analysis) -> list[Message]:
-    """The meters to check come first. There is always at least one message."""
-    table = result.meters_to_check
-    messages = [
-        _accusation(table[table["rank"] == rank], finding, analysis)
-        for rank, finding in enumerate(analysis.findings[:_MOST_HEADLINES], start=1)
-    ]
-    if (more := len(analysis.findings) - _MOST_HEADLINES) > 0:
-        messages.append(Message(f"The list of meters to check has {counted(more, 'more fault')}.", "warning"))
-    periods = result.periods
-    failed = periods[periods["chi_square"].isna() & (periods["status"] != NO_READINGS)]
-    if len(failed):
-        first = failed.iloc[0]
-        text = f"{counted(len(failed), 'period')} could not be reconciled."
-        messages.append(Message(text, "bad", f"At {first['time']}: {first['message']}"))
-    if len(unsettled := periods[periods["status"] == "acceptable"]):
-        text = f"The estimates are in doubt at {listed(unsettled['time'].tolist(), 3)}."
-        messages.append(Message(text, "warning", unsettled["message"].iloc[0]))
-    if analysis.upset.any():
-        text = f"Many balances fail at once at {listed(periods['time'][analysis.upset].tolist(), 3)}."
-        messages.append(
-            Message(text, "warning", "Was the plant steady? No meter is listed on that evidence.")
+def rounded(value: float, digits: int = 3) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def amount(value: float, unit: str = "", digits: int = 3) -> str:
+    if not np.isfinite(value):
+        return "an unknown amount"
+    near = rounded(value, digits)
+    return f"{f'{near:,.0f}' if 1000 <= abs(near) < 1e15 else f'{near:g}'} {unit}".strip()
+
+
+def flow_unit(run: ReconciledRun) -> str:
+    places = zip(run.plant.meters, meter_keys(run.plant), strict=True)
+    units = {
+        run.history.units.get(meter.tag, "")
+        for meter, key in places
+        if run.plant.keys[key].quantity == "flow"
+    }
+    return next(iter(units - {""})) if len(units - {""}) == 1 else ""
+
+
+def total_unit(run: ReconciledRun) -> str:
+    """Empty if the flows have no unit."""
+    unit, time_unit = flow_unit(run), run.plant.time_unit
+    top, _, per = unit.rpartition("/")
+    if not unit or run.history.flows_are_amounts:
+        return unit
+    return (
+        top if top and per.strip().lower() in (time_unit, *_PER[time_unit]) else f"{unit} \u00d7 {time_unit}"
+    )
+
+
+def focus_period(run: ReconciledRun) -> int:
+    """The period to show in detail: a complete one of the first fault's, or else the last solved one."""
+    order = run.calendar.order
+    solved = np.isfinite(run.tables.chi_square[order])
+    for verdict in (run.diagnosis.meters + run.diagnosis.leaks)[:1]:
+        if (slots := np.flatnonzero(solved & verdict.lead.faulty & ~run.down)).size:
+            gaps = np.isnan(run.history.values[order[slots]]).sum(axis=1)
+            return int(order[slots[gaps == gaps.min()][-1]])
+    return int(order[np.flatnonzero(solved)[-1]]) if solved.any() else 0
+
+
+def basis(run: ReconciledRun) -> str:
+    if run.options.drop_suspects:
+        return (
+            "The estimates and totals leave out the suspects and the listed meters, and allow for the leaks."
         )
-    if not analysis.findings and periods["chi_square"].notna().any():
-        messages.append(_acquittal(periods, analysis.settings.significance))
-    return messages or [Message("There are no readings to reconcile.", "warning")]
-
-
-def _accusation(rows: pd.DataFrame, finding: Finding, analysis: Analysis) -> Message:
-    def size(row: pd.Series) -> str:
-        unit = analysis.history.units.get(row["tag"], "")
-        amount = np.format_float_positional(abs(row["bias"]), precision=3, fractional=False, trim="-")
-        return f"{amount} {unit}".strip() + (" too high" if row["bias"] > 0 else " too low")
-
-    labels, first = analysis.history.labels, rows.iloc[0]
-    when, share = "", f"{len(finding.periods):,} of {len(labels):,}"
-    if finding.persistent:
-        when = f"The bias persists, and this is its average. Taken singly, {share} periods show it. "
-    elif len(labels) > 1:
-        times = [labels[period] for period in finding.periods]
-        span = f"at {times[0]}" if len(times) == 1 else f"from {times[0]} to {times[-1]}"
-        when = f"It was a suspect in {share} periods, {span}. "
-    ending = "A leak, or a stream missing from the flowsheet, can look the same."
-    if len(rows) == 1:
-        place = described(first["name"], first["quantity"])
-        text = f"Check {first['tag']} ({place}): it reads about {size(first)}."
-        return Message(
-            text, "bad", f"That is {abs(first['bias_in_sigmas']):.1f} times its sigma. {when}{ending}"
-        )
-    options = ", or ".join(f"{row['tag']} reads {size(row)}" for _, row in rows.head(_MOST_RIVALS).iterrows())
-    tags = listed(rows["tag"].tolist(), _MOST_RIVALS)
-    text = f"Check {tags}: the balances cannot tell which of them is wrong."
-    return Message(text, "bad", f"Either {options}. {when}{ending}")
-
-
-def _acquittal(periods: pd.DataFrame, significance: float) -> Message:
-    tested, alarms = int(periods["p_value"].notna().sum()), int(periods["alarm"].sum())
-    if not tested:
-        return Message(
-            "No reading can be checked.", "warning", "No balance ties the meters together. Add meters."
-        )
-    detail = f"The global test fails in {alarms:,} of {counted(tested, 'period')}"
-    detail += f"; by chance it would in about {significance:.3g} of them." if tested > 1 else "."
-    if alarms and bdtrc(alarms - 1, tested, significance) <= significance * (1 + 1e-9):
-        mend = " Look for sigmas that are too small, a missing stream, or a plant that was not steady."
-        return Message(
-            "The readings do not fit the balances, but no single meter stands out.", "warning", detail + mend
-        )
-    return Message("No meter stands out.", "good", detail)
-
-
-def focus_period(analysis: Analysis) -> int:
-    """The period to show in detail: a typical one of the first finding's, or else the last solved one."""
-    outcome = analysis.outcome
-    solved = np.flatnonzero(np.isfinite(outcome.chi_square))
-    if analysis.findings and (periods := np.intersect1d(analysis.findings[0].periods, solved)).size:
-        gaps = np.isnan(analysis.history.values[periods]).sum(axis=1)
-        return int(periods[gaps == gaps.min()][-1])
-    return int(solved[-1]) if solved.size else 0
-
-
-def basis(analysis: Analysis) -> str:
-    if analysis.settings.drop_suspects:
-        return "Each period's suspects are left out of its estimates."
-    if analysis.settings.robust:
+    if run.options.robust:
         return "The robust estimator weights outlying readings down."
-    advice = " A faulty one distorts them: --drop-suspects leaves it out." if analysis.findings else ""
-    return "The estimates use every good reading." + advice
+    advice = " The faults distort them beyond their sigmas: --drop-suspects allows for those."
+    return "The estimates and totals use every good reading." + advice * run.is_distorted
 
 
-def set_aside_counts(result: Reconciliation) -> pd.DataFrame:
+def error_model(run: ReconciledRun) -> str:
+    """How the sigmas were split, and how many meters nothing checks."""
+    found, text = run.diagnosis, ""
+    if len(run.history.labels) > 1:
+        how = "as estimated" if found.errors.is_estimated else "as assumed for so short a run"
+        how = how if np.isnan(run.plant.offset_shares).any() else "as stated"
+        text = f"A typical meter's variance is {np.median(found.errors.offsets):.0%} fixed offset, {how}. "
+    tags = [meter.tag for meter, alone in zip(run.plant.meters, found.unchecked, strict=True) if alone]
+    if not tags:
+        return text + "Every meter is checked by others." * (run.chain is not None)
+    meters = counted(len(run.plant.meters), "meter")
+    return f"{text}Nothing can check {len(tags):,} of the {meters}: {listed(tags, 12)}."
+
+
+def key_figures(result: RunFrames, run: ReconciledRun, whole_run: Closing) -> dict[str, str]:
+    figures, unit = {}, total_unit(run)
+    if isinstance(run.plant, FlowsheetPlant) and len(result.periods) > 1 and len(whole_run.totals):
+        totals, streams = whole_run.totals["total"].to_numpy(), run.plant.layout.streams.values()
+        for label, outer in (
+            ("Into the plant", [not stream.source for stream in streams]),
+            ("Out of the plant", [not stream.target for stream in streams]),
+        ):
+            if any(outer) and np.isfinite(total := totals[outer].sum()):
+                figures[label] = amount(total, unit, 5)
+        if len(result.leaks):
+            figures["Lost"] = amount(result.leaks.drop_duplicates("rank")["total"].sum(), unit)
+    return figures | {
+        "Periods reconciled": f"{result.periods['chi_square'].notna().sum():,} of {len(result.periods):,}",
+        "Meters that nothing checks": f"{run.diagnosis.unchecked.sum():,} of {len(run.plant.meters):,}",
+        "Readings set aside": f"{len(result.set_aside):,}",
+    }
+
+
+def set_aside_counts(result: RunFrames) -> pd.DataFrame:
     groups = result.set_aside.groupby("reason", sort=False)["tag"]
     rows = [(reason, len(tags), listed(list(dict.fromkeys(tags)), 5)) for reason, tags in groups]
     return pd.DataFrame(sorted(rows, key=lambda row: -row[1]), columns=["reason", "readings", "tags"])
 
 
-def meters_to_check(result: Reconciliation) -> pd.DataFrame:
+def meters_to_check(result: RunFrames) -> pd.DataFrame:
     table = result.meters_to_check
     return pd.DataFrame(
         {
             "rank": table["rank"],
             "tag": table["tag"],
             "measures": [described(*key) for key in zip(table["name"], table["quantity"], strict=True)],
-            "bias": [float(f"{bias:.3g}") for bias in table["bias"]],
-            "in sigmas": table["bias_in_sigmas"].astype(float).round(1),
-            "score": table["score"].astype(float).round(1),
-            "periods suspected": table["periods_suspected"],
-            "persistent": table["persistent"],
+            "kind": table["kind"],
+            "since": table["since"],
+            "until": [until or "goes on" for until in table["until"]],
+            "mean error": table["bias"].map(rounded),
+            "error now": table["bias_now"].map(rounded),
+            "now, in %": table["bias_now_percent"].map(rounded),
+            "likely, in %": (100 * table["probability"]).round(),
         }
     )
 
 
+def totals(table: pd.DataFrame, *, dated: bool = False) -> pd.DataFrame:
+    """Of streams or of KPIs."""
+    value = table["total" if "total" in table else "value"]
+    shown = table[["name", "start", "end"] if dated else ["name"]].assign(
+        measured=table["measured"], reconciled=value
+    )
+    shown["± (95%)"] = (INTERVAL * table["sigma"]).map(lambda width: rounded(width, 2))
+    if "contributors" in table:
+        shown["most of its variance"] = [
+            ", ".join(f"{item['tag']} {item['share']:.0%}" for item in items[:3])
+            for items in table["contributors"]
+        ]
+    else:
+        with np.errstate(all="ignore"):
+            excess = 100 * (table["measured"] / value.where(value > table["sigma"]) - 1)
+        shown["measured is off by, in %"] = excess.astype(float).round(1)
+    if (table["coverage"] < 1).any():
+        shown["time covered, in %"] = np.floor(1000 * table["coverage"].astype(float)) / 10
+    return shown
+
+
+def advice(result: RunFrames) -> list[str]:
+    """The best choice for each figure, and each choice that checks more meters."""
+    sentences, table = [], result.advice
+    for _, row in table[~table["figure"].duplicated() | (table["figure"] == UNCHECKED)].iterrows():
+        place = described(row["name"], row["quantity"])
+        if row["checks"]:
+            sentences.append(f"A further meter for the {place} would check {listed(row['checks'], 12)}.")
+            continue
+        deed = (
+            f"A new meter for the {place}" if row["action"] == "add" else f"Halving the sigma of {row['tag']}"
+        )
+        widths = [amount(INTERVAL * row[column], digits=2) for column in ("sigma", "sigma_after")]
+        sentences.append(f"{deed} would most narrow '{row['figure']}', from ± {widths[0]} to ± {widths[1]}.")
+    return sentences
+
+
 def period_estimates(
-    result: Reconciliation, analysis: Analysis, period: int
+    result: RunFrames, run: ReconciledRun, period: int
 ) -> tuple[pd.DataFrame, list[str | None]]:
-    """One period's table with its suspects first, and the tone of each row."""
-    plant = analysis.plant
+    """One period's table with the meters to check first, and the tone of each row."""
+    plant, slot = run.plant, run.calendar.slots[period]
     table = result.estimates.iloc[period * len(plant.keys) : (period + 1) * len(plant.keys)]
-    suspects = {meter for item in analysis.outcome.suspects[period] for meter in item.meters}
+    faulty = {
+        fault.source for verdict in run.diagnosis.meters for fault in verdict.faults if fault.faulty[slot]
+    }
     table = table.assign(
         tag=[", ".join(plant.meters[meter].tag for meter in meters) for meters in plant.key_meters],
-        tone=["bad" if suspects.intersection(meters) else "" for meters in plant.key_meters],
-        interval=[float(f"{INTERVAL * sigma:.3g}") for sigma in table["sigma"]],
+        tone=["bad" if faulty.intersection(meters) else "" for meters in plant.key_meters],
+        interval=[rounded(INTERVAL * sigma) for sigma in table["sigma"]],
     ).sort_values("tone", ascending=False, kind="stable")
     columns = ["name", "quantity", "tag", "measured", "reconciled", "interval", "class"]
     columns += ["bound"] * bool(table["bound"].notna().any())
     return table[columns].rename(columns={"interval": "± (95%)"}), [tone or None for tone in table["tone"]]
 
 
-def global_test(result: Reconciliation, period: int) -> str:
+def global_test(result: RunFrames, period: int) -> str:
     row = result.periods.iloc[period]
     if pd.isna(row["p_value"]):
         return "There is no redundancy to test." if pd.notna(row["chi_square"]) else row["message"]

@@ -42,6 +42,8 @@ def test_the_workbook_and_the_folder_hold_the_same_flowsheet():
 def test_the_json_keeps_every_key_and_value(result):
     stored = json.loads((STORED / "result.json").read_text())
     assert len(result.notes) == len(stored.pop("notes"))  # their wording is free to change
+    # The first release diluted this score with a period in which the meter was good.
+    stored["meters_to_check"][0]["score"] = stored["periods"][1]["suspect_groups"][0]["score"]
     expected, found = leaves(stored), leaves(result.to_dict())
     for path, leaf in expected.items():
         assert found[path] == (pytest.approx(leaf, 1e-6, 1e-6) if isinstance(leaf, float) else leaf), path

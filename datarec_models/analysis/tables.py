@@ -1,12 +1,12 @@
 """What is found for some periods, as arrays with a row for each."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Indices, Vector
 
 CLASSES = ("unobservable", "observable", "nonredundant", "redundant")
 UNOBSERVABLE, OBSERVABLE, NONREDUNDANT, REDUNDANT = range(4)
@@ -16,20 +16,21 @@ NO_READINGS = "no_readings"
 
 
 @dataclass(frozen=True)
-class Settings:
+class RunOptions:
     significance: float = 0.05
     drop_suspects: bool = False
     robust: bool = False
 
 
 @dataclass
-class Outcome:
+class PeriodTables:
     status: NDArray[np.object_]
     message: NDArray[np.object_]
-    suspects: NDArray[np.object_]  # a list of Blame, whose meters are numbered by tag
+    suspects: Any  # an array of lists of Blame, whose meters are numbered by tag
     chi_square: Vector
     dof: Vector
-    reconciled: Vector  # by key, as are the next three
+    reconciled: Vector  # by key, as are the next four
+    booked: Vector  # the same, but with a period's suspects kept where the totals could not do without them
     sigma: Vector
     classes: NDArray[np.int8]
     bounds: NDArray[np.int8]
@@ -52,6 +53,7 @@ class Outcome:
             chi_square=missing(),
             dof=missing(),
             reconciled=missing(keys),
+            booked=missing(keys),
             sigma=missing(keys),
             classes=np.zeros((periods, keys), dtype=np.int8),
             bounds=np.zeros((periods, keys), dtype=np.int8),
@@ -60,6 +62,10 @@ class Outcome:
             after=missing(balances),
         )
 
-    def put(self, periods: Any, other: "Outcome") -> None:
-        for item in fields(self):
-            getattr(self, item.name)[periods] = getattr(other, item.name)
+    def put(self, periods: Any, other: "PeriodTables") -> None:
+        for name, table in vars(self).items():
+            table[periods] = getattr(other, name)
+
+    def taken(self, periods: Indices) -> Self:
+        """A copy of these rows."""
+        return type(self)(**{name: table[periods] for name, table in vars(self).items()})

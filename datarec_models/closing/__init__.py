@@ -1,0 +1,1 @@
+"""Closing the books: totals, balances and figures over stretches of time, with their sigmas."""
