@@ -34,10 +34,14 @@ def memory_limit() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
+def fits(needed: float) -> bool:
+    return needed <= _ALWAYS_FITS or needed <= memory_limit()
+
+
 def check_fits(needed: float, what: str, mend: str = "") -> None:
     """`needed` is a low estimate in bytes, so that nothing is refused that could have been solved."""
-    if needed > _ALWAYS_FITS and needed > (limit := memory_limit()):
+    if not fits(needed):
         raise TooLargeError(
             f"{what} would take at least {needed / 1e9:,.1f} GB of memory, and this process can have "
-            f"{limit / 1e9:,.1f} GB. {mend or 'Use a smaller model, or a machine with more'}."
+            f"{memory_limit() / 1e9:,.1f} GB. {mend or 'Use a smaller model, or a machine with more'}."
         )

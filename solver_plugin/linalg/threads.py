@@ -1,10 +1,12 @@
 """The solver's threads, and keeping BLAS from starting more.
 
-All parallel work is ours: kernels that release the GIL, each calling a one-thread BLAS. Waiting
-threads sleep, where those of OpenBLAS would spin and starve other processes.
+All parallel work is ours: kernels that release the GIL. Between them our threads sleep, where those of
+OpenBLAS would spin and starve other processes.
 """
 
 import contextlib
+import functools
+import importlib
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -72,12 +74,15 @@ def limit_threads(threads: int = 0) -> Iterator[int]:
                 _shared.limits.pop().restore_original_limits()
 
 
-def notice_new_library() -> None:
-    """Extend the limit to a BLAS that has just been loaded: NumPy and SciPy each carry their own."""
+@functools.cache
+def scipy_linalg() -> Any:
+    """That module, with the limit extended to its own BLAS. Importing it takes longer than a small solve."""
+    module = importlib.import_module("scipy.linalg")
     with _shared.lock:
         _shared.libraries = None
         if _shared.holders:
             _shared.hold_blas()
+    return module
 
 
 def run_parallel(work: Callable[[int], Value], count: int) -> list[Value]:

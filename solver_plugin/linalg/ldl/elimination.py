@@ -9,14 +9,14 @@ from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.grouping import group_by, inverse_permutation
 
 
-class Graph(NamedTuple):
+class Adjacency(NamedTuple):
     """The off-diagonal pattern of a symmetric matrix: both triangles, by rows."""
 
     starts: Indices
     neighbours: Indices
 
     @classmethod
-    def from_edges(cls, heads: Indices, tails: Indices, size: int) -> "Graph":
+    def from_edges(cls, heads: Indices, tails: Indices, size: int) -> "Adjacency":
         starts, members = group_by(np.concatenate((heads, tails)), size)
         return cls(starts, np.concatenate((tails, heads))[members])
 
@@ -33,7 +33,7 @@ class Elimination(NamedTuple):
         return float(np.square(self.below, dtype=np.float64).sum())
 
 
-def eliminate_symbolically(graph: Graph, order: Indices) -> Elimination:
+def eliminate_symbolically(graph: Adjacency, order: Indices) -> Elimination:
     size = order.size
     parents, places = np.full(size, size), np.empty(size + 1, dtype=np.int64)
     _find_parents(*graph, order, inverse_permutation(order), parents, np.full(size, size))

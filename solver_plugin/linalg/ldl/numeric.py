@@ -1,37 +1,40 @@
 """The multifrontal factorization: assemble each front, eliminate, and pass the rest to its parent.
 
-A front is assembled where its columns of L will stay. What remains of it (noise, then the packed
-triangle, delayed pivots first) goes on a stack. Each task has its own region of every array.
+What remains of a front goes on a stack: the labels of its delayed pivots, its noise, then its packed
+triangle, with the delayed pivots first. Each task has its own region of the stack.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.compilation import lean_kernel, subroutine
-from solver_plugin.linalg.ldl.front import UPDATE_WORK, Front, eliminate, update_columns
-from solver_plugin.linalg.ldl.symbolic import Tree
-from solver_plugin.linalg.native.pointers import Pointer, at
-from solver_plugin.linalg.native.vectors import clear, copy
+from solver_plugin.linalg.dense.front import Front, FrontSpace, front_in, padded
+from solver_plugin.linalg.dense.pivoting import eliminate
+from solver_plugin.linalg.dense.trapezoid import Count, invert_pivots
+from solver_plugin.linalg.dense.update import update_columns
+from solver_plugin.linalg.ldl.columns import FactorColumns, has_room, keep_columns
+from solver_plugin.linalg.ldl.symbolic import AssemblyTree
+from solver_plugin.linalg.native.lanes import SHORT, store, zeros
+from solver_plugin.linalg.native.pointers import Labels, Pointer, at, short_loops
+from solver_plugin.linalg.native.vectors import copy_roughly
 
-DONE, INDEFINITE, SINGULAR, FULL, STOPPED, PAUSED = range(6)
+DONE, INDEFINITE, SINGULAR, FULL, STOPPED = range(5)
 
-# The columns of Factor.records. SURPLUS: negative pivots less constraints eliminated, over the subtree.
-SIZE, SUMMED, PIVOTS, VALUES_AT, LABELS_AT, STACK_AT, SURPLUS = range(7)
-RECORD_LENGTH = 8
-
-# The entries of a task's cursor: how far it is, and the free part of each of its regions.
-STEP, RESUMING, VALUES_FREE, LABELS_FREE, STACK_FREE, STACK_BEGIN, VALUES_END, LABELS_END, STACK_END = range(
-    9
-)
+# A front's record. SURPLUS: negative pivots less constraints eliminated, over its subtree.
+DELAYED, STACK_AT, SURPLUS = range(3)
+RECORD_LENGTH = 3
+# A task's tally. When it is FULL, the last two are the size of the front and the stack that it needed.
+FLOPS, WORST_PIVOT, LAST_SIZE, LAST_STACK = range(4)
 
 
-class Factor(NamedTuple):
-    records: Indices  # a row for each front
-    values: Vector  # for each front: two entries of D for each summed column, then L
-    labels: Indices  # for each front: its rows, in pivot order
+class SharedFactor(NamedTuple):
+    """What all tasks write to, each in places of its own."""
+
+    records: Indices
     stack: Vector
+    inverses: Vector  # of D, as `invert_pivots` leaves it
+    partners: Labels
+    stop: Indices
 
 
 class ScaledMatrix(NamedTuple):
@@ -42,75 +45,88 @@ class ScaledMatrix(NamedTuple):
     scales: Vector
 
 
-class Task(NamedTuple):
+class FrontTask(NamedTuple):
     """Fronts for one thread, children first."""
 
     fronts: Indices
-    cursor: Indices
-    places: Indices  # scratch: the place of each row in the current front, then of one child's rows
-    work: Vector
-    tally: Vector  # flops, and the worst pivot's quality
-
-    @classmethod
-    def for_fronts(cls, fronts: Indices, order: int) -> "Task":
-        cursor, places = np.zeros(STACK_END + 1, dtype=np.int64), np.empty(2 * order, dtype=np.int64)
-        return cls(fronts, cursor, places, np.empty(3 * order + min(UPDATE_WORK, order * order)), np.zeros(2))
+    stack_begin: int
+    stack_end: int
+    space: FrontSpace
+    targets: Labels  # scratch: the places of one child's rows
+    columns: FactorColumns
+    tally: Vector
 
 
 @subroutine
-def _label_rows(tree: Tree, factor: Factor, node: int, labels: Pointer) -> None:
-    """Delayed pivots, own pivots, the rows below: so that each child's rows keep their order."""
-    count = 0
-    for link in range(tree.child_starts[node], tree.child_starts[node + 1]):
-        child = at(factor.records, RECORD_LENGTH * tree.children[link])
-        for place in range(child[PIVOTS], child[SUMMED]):
-            labels[count] = factor.labels[child[LABELS_AT] + place]
-            count += 1
-    for row in range(tree.pivot_starts[node], tree.pivot_starts[node + 1]):
-        labels[count] = row
-        count += 1
-    rows = at(tree.rows, tree.row_starts[node])
-    for place in range(tree.row_starts[node + 1] - tree.row_starts[node]):
-        labels[count + place] = rows[place]
+def remainder_length(rows: Count, delayed: Count) -> Count:
+    return delayed + rows * (rows + 3) // 2
 
 
 @subroutine
-def _add_entries(tree: Tree, matrix: ScaledMatrix, node: int, front: Front, places: Pointer) -> None:
-    rows, entries, scales = at(tree.entry_rows, 0), at(matrix.entries, 0), at(matrix.scales, 0)
-    for column in range(tree.pivot_starts[node], tree.pivot_starts[node + 1]):
-        place, scale = places[column], scales[column]
-        target = at(front.values, place * front.size)
-        target[place] = matrix.diagonal[column] * scale * scale
-        front.noise[place] = abs(target[place])
-        for entry in range(tree.entry_starts[column], tree.entry_starts[column + 1]):
-            target[places[rows[entry]]] = entries[entry] * scale * scales[rows[entry]]
+def _start_front(tree: AssemblyTree, matrix: ScaledMatrix, node: int, delayed: int, front: Front) -> None:
+    """Its rows are the delayed pivots, its own, then those below: so each child's rows keep their order."""
+    short_loops()
+    begin, end = at(tree.pivot_starts, node)[0], at(tree.pivot_starts, node)[1]
+    below, summed = at(tree.rows, at(tree.row_starts, node)[0]), delayed + end - begin
+    for place in range(delayed, front.size):
+        front.labels[place] = begin + place - delayed if place < summed else below[place - summed]
+    for row in range(0, front.size, SHORT):
+        store(front.noise, row, zeros())
+    for column in range(padded(front.size)):
+        for row in range(column & -SHORT, front.size, SHORT):
+            store(front.values, row + column * front.stride, zeros())
+    starts, rows, places = at(tree.entry_starts, 0), at(tree.entry_rows, 0), at(tree.entry_places, 0)
+    entries, scales = at(matrix.entries, 0), at(matrix.scales, 0)
+    for column in range(begin, end):
+        place, scale = column - begin, scales[column]
+        target = at(front.values, delayed + (delayed + place) * front.stride)
+        target[place] = at(matrix.diagonal, column)[0] * scale * scale
+        front.noise[delayed + place] = abs(target[place])
+        for entry in range(starts[column], starts[column + 1]):
+            target[places[entry]] = entries[entry] * scale * scales[rows[entry]]
 
 
 @subroutine
-def _add_child(factor: Factor, child: Pointer, front: Front, places: Pointer, targets: Pointer) -> None:
-    count = child[SIZE] - child[PIVOTS]
-    labels, source = at(factor.labels, child[LABELS_AT] + child[PIVOTS]), at(factor.stack, child[STACK_AT])
-    for row in range(count):
-        targets[row] = places[labels[row]]
-        front.noise[targets[row]] += source[row]
-    for column in range(count):
-        source = at(source, count - column)
-        target = at(front.values, targets[column] * front.size)
-        for row in range(column, count):
-            target[targets[row]] += source[row]
+def _add_children(
+    tree: AssemblyTree, shared: SharedFactor, node: int, delayed: int, front: Front, targets: Pointer
+) -> None:
+    short_loops()
+    placed = 0
+    for link in range(at(tree.child_starts, node)[0], at(tree.child_starts, node)[1]):
+        child = at(tree.children, link)[0]
+        record, span = at(shared.records, RECORD_LENGTH * child), at(tree.row_starts, child)
+        own, source = record[DELAYED], at(shared.stack, record[STACK_AT])
+        for row in range(own):
+            targets[row], front.labels[placed + row] = placed + row, int(source[row])
+        placed += own
+        count, places, source = own + span[1] - span[0], at(tree.row_places, span[0] - own), at(source, own)
+        for row in range(count):
+            if row >= own:
+                targets[row] = delayed + places[row]
+            front.noise[targets[row]] += source[row]
+        for column in range(count):
+            source = at(source, count - column)
+            target = at(front.values, targets[column] * front.stride)
+            for row in range(column, count):
+                target[targets[row]] += source[row]
 
 
 @subroutine
-def _push_remainder(front: Front, done: int, target: Pointer) -> None:
-    copy(target, at(front.noise, done), front.size - done)
+def _push_remainder(front: Front, done: int, summed: int, target: Pointer) -> None:
+    short_loops()
+    for row in range(done, summed):
+        target[row - done] = front.labels[row]
+    target = at(target, summed - done)
+    copy_roughly(target, at(front.noise, done), front.size - done)
     target = at(target, front.size - done)
     for column in range(done, front.size):
-        copy(target, at(front.values, column + column * front.size), front.size - column)
+        copy_roughly(target, at(front.values, column + column * front.stride), front.size - column)
         target = at(target, front.size - column)
 
 
 @subroutine
-def _count_constraints(tree: Tree, labels: Pointer, count: int) -> int:
+def _count_constraints(tree: AssemblyTree, labels: Pointer, count: int) -> int:
+    short_loops()
     is_constraint, total = at(tree.is_constraint, 0), 0
     for place in range(count):
         total += is_constraint[labels[place]]
@@ -118,109 +134,69 @@ def _count_constraints(tree: Tree, labels: Pointer, count: int) -> int:
 
 
 @subroutine
-def _front_of(factor: Factor, record: Pointer, work: Vector) -> Front:
-    pivots = at(factor.values, record[VALUES_AT])
-    labels = at(factor.labels, record[LABELS_AT])
-    return Front(at(pivots, 2 * record[SUMMED]), record[SIZE], pivots, labels, at(work, 0))
-
-
-@subroutine
-def _reserve(tree: Tree, factor: Factor, node: int, cursor: Pointer) -> bool:
-    """Start the front's record, and say whether it fits. Its remainder will replace its children's."""
-    record = at(factor.records, RECORD_LENGTH * node)
-    summed, surplus, stack_at = tree.pivot_starts[node + 1] - tree.pivot_starts[node], 0, cursor[STACK_FREE]
-    for link in range(tree.child_starts[node], tree.child_starts[node + 1]):
-        child = at(factor.records, RECORD_LENGTH * tree.children[link])
-        summed += child[SUMMED] - child[PIVOTS]
+def _inherit(
+    tree: AssemblyTree, shared: SharedFactor, node: int, stack_begin: int, stack_at: int
+) -> tuple[int, int, int]:
+    """The children's delayed pivots and surplus, and where the remainder will replace theirs."""
+    short_loops()
+    delayed = surplus = 0
+    for link in range(at(tree.child_starts, node)[0], at(tree.child_starts, node)[1]):
+        child = at(shared.records, RECORD_LENGTH * at(tree.children, link)[0])
+        delayed += child[DELAYED]
         surplus += child[SURPLUS]
-        if cursor[STACK_BEGIN] <= child[STACK_AT] < stack_at:
+        if stack_begin <= child[STACK_AT] < stack_at:
             stack_at = child[STACK_AT]
-    size = summed + tree.row_starts[node + 1] - tree.row_starts[node]
-    record[SIZE], record[SUMMED], record[SURPLUS] = size, summed, surplus
-    record[VALUES_AT], record[LABELS_AT], record[STACK_AT] = (
-        cursor[VALUES_FREE],
-        cursor[LABELS_FREE],
-        stack_at,
-    )
-    return (
-        cursor[VALUES_FREE] + 2 * summed + size * size <= cursor[VALUES_END]
-        and cursor[LABELS_FREE] + size <= cursor[LABELS_END]
-        and stack_at + size * (size + 3) // 2 <= cursor[STACK_END]
-    )
-
-
-@subroutine
-def _assemble(tree: Tree, matrix: ScaledMatrix, factor: Factor, node: int, front: Front, task: Task) -> None:
-    places, targets = at(task.places, 0), at(task.places, matrix.scales.size)
-    _label_rows(tree, factor, node, front.labels)
-    clear(front.noise, front.size)
-    for place in range(front.size):
-        places[front.labels[place]] = place
-        clear(at(front.values, place + place * front.size), front.size - place)
-    _add_entries(tree, matrix, node, front, places)
-    for link in range(tree.child_starts[node], tree.child_starts[node + 1]):
-        _add_child(factor, at(factor.records, RECORD_LENGTH * tree.children[link]), front, places, targets)
+    return delayed, surplus, stack_at
 
 
 @lean_kernel
 def factorize_fronts(
-    tree: Tree,
+    tree: AssemblyTree,
     matrix: ScaledMatrix,
-    factor: Factor,
-    task: Task,
+    shared: SharedFactor,
+    task: FrontTask,
     limits: tuple[float, float],
-    gemm: int,
-    pause_above: float,
-    stop: Indices,
 ) -> int:
     """Work through the task, unless another sets `stop`.
-
-    An update of more than `pause_above` flops is left to the caller, who shares it out and calls again.
 
     Only constraints in a subtree or its last front touch the subtree's variables. More negative pivots
     than that prove negative curvature on the null space, long before the root is reached.
     """
-    cursor = at(task.cursor, 0)
-    while cursor[STEP] < task.fronts.size:
-        node = task.fronts[cursor[STEP]]
-        record = at(factor.records, RECORD_LENGTH * node)
+    short_loops()
+    stack_free, tally, stop = task.stack_begin, at(task.tally, 0), at(shared.stop, 0)
+    for step in range(task.fronts.size):
         if stop[0]:
             return STOPPED
-        if not cursor[RESUMING] and not _reserve(tree, factor, node, cursor):
+        node = at(task.fronts, step)[0]
+        delayed, surplus, stack_at = _inherit(tree, shared, node, task.stack_begin, stack_free)
+        summed = delayed + at(tree.pivot_starts, node)[1] - at(tree.pivot_starts, node)[0]
+        size = summed + at(tree.row_starts, node)[1] - at(tree.row_starts, node)[0]
+        stack_end = stack_at + remainder_length(size, summed) + SHORT
+        if (
+            size > task.space.labels.size
+            or stack_end > task.stack_end
+            or not has_room(task.columns, size, summed)
+        ):
+            tally[LAST_SIZE], tally[LAST_STACK] = size, stack_end - task.stack_begin
             return FULL
-        front = _front_of(factor, record, task.work)
-        size, summed = front.size, record[SUMMED]
-        if not cursor[RESUMING]:
-            _assemble(tree, matrix, factor, node, front, task)
-            allowed = _count_constraints(tree, front.labels, size) - record[SURPLUS]
-            delayed = summed - (tree.pivot_starts[node + 1] - tree.pivot_starts[node])
-            work = at(task.work, size)
-            done, negative, worst = eliminate(front, summed, delayed, limits, allowed, work, gemm)
-            task.tally[1] = min(task.tally[1], worst)
-            if negative > allowed:
-                stop[0] = 1
-                return INDEFINITE
-            if done < 0 or done < summed == size:
-                return SINGULAR
-            record[PIVOTS] = done
-            record[SURPLUS] += negative - _count_constraints(tree, front.labels, done)
-            task.tally[0] += done * (float(size) * (size - done) + done * done / 3)
-            if float(done) * (size - summed) * (size - summed) > pause_above:
-                cursor[RESUMING] = 1
-                return PAUSED
-            update_columns(front, 0, done, summed, size, work, gemm)
-        done = record[PIVOTS]
-        _push_remainder(front, done, at(factor.stack, record[STACK_AT]))
-        cursor[STACK_FREE] = record[STACK_AT] + (size - done) * (size - done + 3) // 2
-        cursor[VALUES_FREE] += 2 * summed + size * done
-        cursor[LABELS_FREE] += size
-        cursor[RESUMING] = 0
-        cursor[STEP] += 1
+        front = front_in(task.space, size)
+        _start_front(tree, matrix, node, delayed, front)
+        _add_children(tree, shared, node, delayed, front, at(task.targets, 0))
+        allowed = _count_constraints(tree, front.labels, size) - surplus
+        done, negative, worst = eliminate(front, summed, delayed, limits, allowed)
+        tally[WORST_PIVOT] = min(tally[WORST_PIVOT], worst)
+        if negative > allowed:
+            stop[0] = 1
+            return INDEFINITE
+        if done < 0 or done < summed == size:
+            return SINGULAR
+        tally[FLOPS] += done * (float(size) * (size - done) + done * done / 3)
+        update_columns(front, 0, done, summed, size)
+        invert_pivots(front, done, at(shared.inverses, 0), at(shared.partners, 0))
+        keep_columns(task.columns, front, done)
+        _push_remainder(front, done, summed, at(shared.stack, stack_at))
+        record = at(shared.records, RECORD_LENGTH * node)
+        record[DELAYED], record[STACK_AT] = summed - done, stack_at
+        record[SURPLUS] = surplus + negative - _count_constraints(tree, front.labels, done)
+        stack_free = stack_at + remainder_length(size - done, summed - done)
     return DONE
-
-
-@lean_kernel
-def update_part(factor: Factor, node: int, begin: int, end: int, work: Vector, gemm: int) -> None:
-    """Columns begin:end of the update at which `factorize_fronts` paused."""
-    record = at(factor.records, RECORD_LENGTH * node)
-    update_columns(_front_of(factor, record, work), 0, record[PIVOTS], begin, end, at(work, 0), gemm)

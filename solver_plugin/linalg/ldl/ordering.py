@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_plugin.arrays import Indices
 from solver_plugin.linalg.grouping import group_by
-from solver_plugin.linalg.ldl.elimination import Elimination, Graph, eliminate_symbolically
+from solver_plugin.linalg.ldl.elimination import Adjacency, Elimination, eliminate_symbolically
 
 _TINY = 32  # up to this order a dense factorization takes a few microseconds
 # METIS takes about 1.5 microseconds an edge. Saving a third of the work in 30 factorizations at
@@ -24,7 +24,7 @@ def dense_degree(size: int) -> float:
 
 def choose_ordering(heads: Indices, tails: Indices, size: int) -> Elimination:
     """An ordering for the symmetric matrix with these off-diagonal entries, each given once."""
-    graph = Graph.from_edges(heads, tails, size)
+    graph = Adjacency.from_edges(heads, tails, size)
     if size <= _TINY:
         return eliminate_symbolically(graph, np.arange(size))
     sparse = np.diff(graph.starts) <= dense_degree(size)
@@ -49,6 +49,19 @@ def _order_part(ordering: Ordering, heads: Indices, tails: Indices, chosen: np.n
 
 
 def _minimum_degree(heads: Indices, tails: Indices, size: int) -> Indices:
+    """METIS stands in where feral-solver is missing or fails, which in Rust may be a BaseException."""
+    try:
+        order = _feral_order(heads, tails, size)
+        if order.shape == (size,) and np.bincount(order, minlength=size)[:size].all():
+            return order
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:
+        pass
+    return _nested_dissection(heads, tails, size)
+
+
+def _feral_order(heads: Indices, tails: Indices, size: int) -> Indices:
     import feral
 
     diagonal = np.arange(size)
@@ -65,5 +78,5 @@ def _minimum_degree(heads: Indices, tails: Indices, size: int) -> Indices:
 def _nested_dissection(heads: Indices, tails: Indices, size: int) -> Indices:
     import pymetis
 
-    adjacency = pymetis.CSRAdjacency(*Graph.from_edges(heads, tails, size))
+    adjacency = pymetis.CSRAdjacency(*Adjacency.from_edges(heads, tails, size))
     return np.asarray(pymetis.nested_dissection(adjacency)[0], dtype=np.int64)

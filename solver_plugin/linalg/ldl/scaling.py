@@ -2,9 +2,9 @@
 
 import math
 
-from solver_plugin.arrays import Indices, Vector
+from solver_plugin.arrays import Indices, Mask, Vector
 from solver_plugin.compilation import lean_kernel
-from solver_plugin.linalg.native.pointers import at
+from solver_plugin.linalg.native.pointers import Labels, at
 
 _SWEEPS = 3
 
@@ -12,8 +12,8 @@ _SWEEPS = 3
 @lean_kernel
 def equilibrate(
     starts: Indices,
-    entry_rows: Indices,
-    is_constraint: Indices,
+    entry_rows: Labels,
+    is_constraint: Mask,
     entries: Vector,
     diagonal: Vector,
     scales: Vector,
@@ -35,12 +35,9 @@ def equilibrate(
                 norm = max(norm, magnitude * scale[row])
                 norms[row] = max(norms[row], magnitude * own)
             norms[column] = norm
-        for row in range(scales.size):
-            norm, magnitude = norms[row], abs(diagonal[row])
-            if sweep < _SWEEPS - 1:
-                divisor = math.sqrt(max(norm / scale[row], magnitude))
-            else:
-                divisor = max(norm, math.sqrt(magnitude)) if is_constraint[row] else 0.0
-            if 0.0 < divisor < math.inf:
-                scale[row] = 1.0 / divisor
+        for row in range(scales.size):  # with no branches, so that the roots are taken in SIMD lanes
+            norm, magnitude, is_last = norms[row], abs(diagonal[row]), sweep == _SWEEPS - 1
+            root = math.sqrt(magnitude if is_last else max(norm / scale[row], magnitude))
+            divisor = max(norm, root) * is_constraint[row] if is_last else root
+            scale[row] = 1.0 / divisor if (divisor > 0.0) & (divisor < math.inf) else scale[row]
             norms[row] = 0.0

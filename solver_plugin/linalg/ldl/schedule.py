@@ -6,14 +6,14 @@ import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.compilation import lean_kernel
-from solver_plugin.linalg.ldl.symbolic import Analysis
+from solver_plugin.linalg.ldl.symbolic import TreeAnalysis
 
 _LEAST_NANOSECONDS = 2e6  # waking a thread takes about a tenth of a millisecond
 _MOST_SPLITS = 200
 _LEAST_GAIN = 0.85
 
 
-def share_out(analysis: Analysis, threads: int) -> list[Indices]:
+def share_out(analysis: TreeAnalysis, threads: int) -> list[Indices]:
     """Lists of fronts: whole subtrees for each thread, and last the top of the tree, which waits for them.
 
     The largest subtree is split, as by Geist and Ng, for as long as that shortens the predicted time.

@@ -1,84 +1,81 @@
-"""Solves with the factors L D L'."""
+"""Solves with the factors L D L', with each thread in its own subtrees.
+
+Subtrees share only the rows of the top of the tree. Each thread but the first has its own copy of those,
+after the end of the vector.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
-from solver_plugin.compilation import lean_kernel, subroutine
-from solver_plugin.linalg.ldl.numeric import LABELS_AT, PIVOTS, RECORD_LENGTH, SIZE, SUMMED, VALUES_AT
-from solver_plugin.linalg.native.pointers import Pointer, at
-from solver_plugin.linalg.native.vectors import add_columns, dot
+from solver_plugin.compilation import lean_kernel
+from solver_plugin.linalg.ldl.columns import FactorColumns, substitute_backward, substitute_forward
+from solver_plugin.linalg.ldl.numeric import SharedFactor
+from solver_plugin.linalg.native.pointers import Labels, at
+from solver_plugin.linalg.threads import run_parallel
 
-_GROUP = 8  # columns whose triangle is solved in scalars, before they update the rest together
-
-
-@subroutine
-def _divide(pivots: Pointer, count: int, local: Pointer, labels: Pointer, x: Pointer) -> None:
-    """x[labels] = -inverse(D) local"""
-    place = 0
-    while place < count:
-        a, b = pivots[2 * place], pivots[2 * place + 1]
-        if b == 0.0:
-            x[labels[place]] = -local[place] / a
-            place += 1
-        else:
-            c = pivots[2 * place + 2]
-            inverse = 1.0 / (b * b - a * c)
-            x[labels[place]] = (c * local[place] - b * local[place + 1]) * inverse
-            x[labels[place + 1]] = (a * local[place + 1] - b * local[place]) * inverse
-            place += 2
+_ENTRIES_TO_SHARE = 400_000  # a third of a millisecond in each direction
 
 
-@subroutine
-def _forward(record: Pointer, values: Vector, all_labels: Indices, x: Pointer, local: Pointer) -> None:
-    """A pivot's entry of `local` changes sign once it is known, so that updates are sums."""
-    size, count, labels = record[SIZE], record[PIVOTS], at(all_labels, record[LABELS_AT])
-    factor = at(values, record[VALUES_AT] + 2 * record[SUMMED])
-    for place in range(size):
-        local[place] = x[labels[place]]
-    for first in range(0, count, _GROUP):
-        last = min(first + _GROUP, count)
-        for row in range(first, last):
-            total = local[row]
-            for column in range(first, row):
-                total += factor[row + column * size] * local[column]
-            local[row] = -total
-        columns = at(factor, last + first * size)
-        add_columns(at(local, last), size - last, columns, size, at(local, first), last - first)
-    _divide(at(values, record[VALUES_AT]), count, local, labels, x)
-    for place in range(count, size):
-        x[labels[place]] = local[place]
+class Substitution:
+    def __init__(self, order: Indices, top_rows: Indices, subtree_tasks: int) -> None:
+        self._order, self._top_rows = order.astype(np.int32), top_rows
+        self._copies = max(subtree_tasks - 1, 0)
+        self._forward, self._backward = np.empty((2, order.size + self._copies * top_rows.size))
+
+    def aliases(self, task: int) -> Labels:
+        size, top = self._order.size, self._top_rows
+        aliases = np.arange(size, dtype=np.int32)
+        if 0 < task <= self._copies:
+            aliases[top] = size + (task - 1) * top.size + np.arange(top.size)
+        return aliases
+
+    def solve(
+        self, parts: list[FactorColumns], shared: SharedFactor, scales: Vector, right_side: Vector
+    ) -> Vector:
+        """`parts` are the columns of each thread's subtrees, and then those of the top."""
+        x, y, size, top = self._forward, self._backward, self._order.size, self._top_rows
+        *subtrees, last = parts
+        _permute(right_side, self._order, scales, x)
+        if subtrees:
+            x[size:] = 0.0
+            _sweep(substitute_forward, subtrees, x)
+            x[top] += x[size:].reshape(self._copies, top.size).sum(axis=0)
+        substitute_forward(last, x)
+        _divide(shared.inverses, shared.partners, x, y)
+        substitute_backward(last, y)
+        if subtrees:
+            y[size:] = np.tile(y[top], self._copies)
+            _sweep(substitute_backward, subtrees, y)
+        solution = np.empty(size)
+        _permute_back(y, self._order, scales, solution)
+        return solution
 
 
-@subroutine
-def _backward(record: Pointer, values: Vector, all_labels: Indices, x: Pointer, local: Pointer) -> None:
-    size, count, labels = record[SIZE], record[PIVOTS], at(all_labels, record[LABELS_AT])
-    factor = at(values, record[VALUES_AT] + 2 * record[SUMMED])
-    for place in range(size):
-        local[place] = x[labels[place]]
-    for last in range(count, 0, -_GROUP):
-        for column in range(last - 1, max(last - _GROUP, 0) - 1, -1):
-            entries = at(factor, column * size)
-            total = local[column] - dot(at(entries, last), at(local, last), size - last)
-            for row in range(last - 1, column, -1):
-                total -= entries[row] * local[row]
-            local[column] = x[labels[column]] = total
+def _sweep(
+    substitute: Callable[[FactorColumns, Vector], None], parts: list[FactorColumns], x: Vector
+) -> None:
+    if parts[0].values.size > _ENTRIES_TO_SHARE:
+        run_parallel(lambda part: substitute(parts[part], x), len(parts))
+    else:
+        for columns in parts:
+            substitute(columns, x)
 
 
 @lean_kernel
-def substitute(
-    records: Indices,
-    values: Vector,
-    labels: Indices,
-    order: Indices,
-    scales: Vector,
-    right_side: Vector,
-    solution: Vector,
-    work: Vector,
-) -> None:
-    x, local, result = at(work, 0), at(work, order.size), at(solution, 0)
+def _permute(source: Vector, order: Labels, scales: Vector, target: Vector) -> None:
     for place in range(order.size):
-        x[place] = at(right_side, 0)[order[place]] * scales[place]
-    for front in range(len(records)):
-        _forward(at(records, RECORD_LENGTH * front), values, labels, x, local)
-    for front in range(len(records) - 1, -1, -1):
-        _backward(at(records, RECORD_LENGTH * front), values, labels, x, local)
+        target[place] = at(source, order[place])[0] * scales[place]
+
+
+@lean_kernel
+def _permute_back(source: Vector, order: Labels, scales: Vector, target: Vector) -> None:
     for place in range(order.size):
-        result[order[place]] = x[place] * scales[place]
+        at(target, order[place])[0] = source[place] * scales[place]
+
+
+@lean_kernel
+def _divide(inverses: Vector, partners: Labels, x: Vector, y: Vector) -> None:
+    for row in range(partners.size):
+        y[row] = inverses[2 * row] * x[row] + inverses[2 * row + 1] * at(x, partners[row])[0]

@@ -8,6 +8,7 @@ from solver_plugin.arrays import Indices, Mask
 from solver_plugin.compilation import lean_kernel, subroutine
 from solver_plugin.linalg.grouping import group_by, inverse_permutation, starts_of
 from solver_plugin.linalg.ldl.elimination import Elimination
+from solver_plugin.linalg.native.pointers import Labels
 
 # Measured nanoseconds for one factorization and its solves, on one thread.
 _PER_FRONT = 25.0  # a fifth of the true figure: merging step by step overshoots the best size of front
@@ -17,28 +18,30 @@ _PER_FACTOR_ENTRY = 2.5
 _PER_FLOP = 0.04
 
 
-class Tree(NamedTuple):
+class AssemblyTree(NamedTuple):
     """Fronts in postorder. Rows and columns are numbered by their place in the final ordering."""
 
     pivot_starts: Indices  # a front's own pivots are consecutive
     row_starts: Indices
-    rows: Indices  # the rows below a front's pivots, ascending
+    rows: Labels  # the rows below a front's pivots, ascending
+    row_places: Labels  # of those rows in the parent's front, if nothing is delayed
     child_starts: Indices
     children: Indices
     entry_starts: Indices  # the matrix below the diagonal, by columns
-    entry_rows: Indices
-    is_constraint: Indices
+    entry_rows: Labels
+    entry_places: Labels  # of those rows in the column's front
+    is_constraint: Mask
 
 
-class Analysis(NamedTuple):
-    tree: Tree
+class TreeAnalysis(NamedTuple):
+    tree: AssemblyTree
     order: Indices
     parents: Indices  # a root's parent is the number of fronts
     slots: Indices  # the place in `entry_rows` of each entry that was given
     costs: np.ndarray  # predicted nanoseconds for each front
 
 
-def analyse(elimination: Elimination, heads: Indices, tails: Indices, is_constraint: Mask) -> Analysis:
+def analyse(elimination: Elimination, heads: Indices, tails: Indices, is_constraint: Mask) -> TreeAnalysis:
     size = elimination.order.size
     pivots, owners = np.ones(size, dtype=np.int64), np.arange(size + 1)
     _amalgamate(elimination.parents, elimination.below, is_constraint[elimination.order], pivots, owners)
@@ -54,17 +57,21 @@ def analyse(elimination: Elimination, heads: Indices, tails: Indices, is_constra
     starts, by_row = group_by(rows, size)
     columns = columns[by_row]
     row_starts = starts_of(elimination.below[tops])
-    front_rows = np.empty(row_starts[-1], dtype=np.int64)
+    front_rows = np.empty(row_starts[-1], dtype=np.int32)
     _list_rows(starts, columns, fronts[members], parents, row_starts.copy(), front_rows, np.full(size, -1))
 
     entry_starts, by_column = group_by(columns, size)
     entries = by_row[by_column]
     children = group_by(parents, tops.size + 1)
-    constraints = is_constraint[order].astype(np.int64)
-    tree = Tree(pivot_starts, row_starts, front_rows, *children, entry_starts, rows[entries], constraints)
+    entry_rows = rows[entries].astype(np.int32)
+    fronts_part = pivot_starts, row_starts, front_rows, np.empty_like(front_rows), *children
+    tree = AssemblyTree(
+        *fronts_part, entry_starts, entry_rows, np.empty_like(entry_rows), is_constraint[order]
+    )
+    _find_places(tree, np.empty(size, dtype=np.int32))
     costs = np.empty(tops.size)
     _predict_costs(pivots[tops], elimination.below[tops], costs)
-    return Analysis(tree, order, parents, inverse_permutation(entries), costs)
+    return TreeAnalysis(tree, order, parents, inverse_permutation(entries), costs)
 
 
 @subroutine
@@ -115,7 +122,7 @@ def _list_rows(
     fronts: Indices,
     parents: Indices,
     ends: Indices,
-    rows: Indices,
+    rows: Labels,
     last_rows: Indices,
 ) -> None:
     """A row belongs to every front on the paths from its entries up to its own front."""
@@ -128,3 +135,19 @@ def _list_rows(
                 rows[ends[front]] = row
                 ends[front] += 1
                 front = parents[front]
+
+
+@lean_kernel
+def _find_places(tree: AssemblyTree, places: Labels) -> None:
+    for front in range(tree.pivot_starts.size - 1):
+        begin, end, first = tree.pivot_starts[front], tree.pivot_starts[front + 1], tree.row_starts[front]
+        for row in range(begin, end):
+            places[row] = row - begin
+        for entry in range(first, tree.row_starts[front + 1]):
+            places[tree.rows[entry]] = end - begin + entry - first
+        for entry in range(tree.entry_starts[begin], tree.entry_starts[end]):
+            tree.entry_places[entry] = places[tree.entry_rows[entry]]
+        for link in range(tree.child_starts[front], tree.child_starts[front + 1]):
+            child = tree.children[link]
+            for entry in range(tree.row_starts[child], tree.row_starts[child + 1]):
+                tree.row_places[entry] = places[tree.rows[entry]]

@@ -37,12 +37,12 @@ class _LanesModel(models.PrimitiveModel):
 _SHORT, _WIDE = _Lanes(SHORT), _Lanes(WIDE)
 
 
-def _call(builder: Any, name: str, result: Any, arguments: list[Any], **flags: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any], **flags: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments, **flags)
 
 
-def _broadcast(builder: Any, value: Any, width: int) -> Any:
+def broadcast(builder: Any, value: Any, width: int) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
     empty = ir.Constant(ir.VectorType(value.type, width), None)
@@ -50,10 +50,28 @@ def _broadcast(builder: Any, value: Any, width: int) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, width), None))
 
 
+def _lanes_that_are(builder: Any, comparison: str, number: Any) -> Any:
+    numbers = ir.Constant(ir.VectorType(number.type, SHORT), list(range(SHORT)))
+    return builder.icmp_signed(comparison, numbers, broadcast(builder, number, SHORT))
+
+
 def _masked_place(builder: Any, pointer: Any, count: Any) -> list[Any]:
-    numbers = ir.Constant(ir.VectorType(count.type, SHORT), list(range(SHORT)))
-    mask = builder.icmp_signed("<", numbers, _broadcast(builder, count, SHORT))
+    mask = _lanes_that_are(builder, "<", count)
     return [builder.bitcast(pointer, _SHORT.vector.as_pointer()), _INT32(_ALIGNMENT), mask]
+
+
+def read(builder: Any, pointer: Any, width: int = SHORT) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), width)
+    return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=_ALIGNMENT)
+
+
+def write(builder: Any, pointer: Any, value: Any) -> None:
+    builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=_ALIGNMENT)
+
+
+def fused(builder: Any, addend: Any, left: Any, right: Any) -> Any:
+    arguments = [broadcast(builder, left, right.type.count), right, addend]
+    return call_llvm(builder, f"llvm.fmuladd.v{right.type.count}f64", right.type, arguments)
 
 
 def _emits(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -61,41 +79,71 @@ def _emits(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @compiler_builtin
-def load(_: Any, source: Any, count: Any) -> Any:
+def load_first(_: Any, source: Any, count: Any) -> Any:
     """The first min(count, SHORT) entries, then zeros."""
 
     def emit(builder: Any, pointer: Any, length: Any) -> Any:
         arguments = [*_masked_place(builder, pointer, length), _SHORT.vector(None)]
-        return _call(builder, f"llvm.masked.load.{_MASKED_TYPES}", _SHORT.vector, arguments)
+        return call_llvm(builder, f"llvm.masked.load.{_MASKED_TYPES}", _SHORT.vector, arguments)
 
     return _SHORT(source, types.int64), _emits(emit)
 
 
 @compiler_builtin
-def store(_: Any, target: Any, count: Any, lanes: Any) -> Any:
+def store_first(_: Any, target: Any, count: Any, lanes: Any) -> Any:
     """Write the first min(count, SHORT) lanes."""
 
     def emit(builder: Any, pointer: Any, length: Any, value: Any) -> None:
         arguments = [value, *_masked_place(builder, pointer, length)]
-        _call(builder, f"llvm.masked.store.{_MASKED_TYPES}", ir.VoidType(), arguments)
+        call_llvm(builder, f"llvm.masked.store.{_MASKED_TYPES}", ir.VoidType(), arguments)
 
     return types.void(target, types.int64, lanes), _emits(emit)
 
 
 @compiler_builtin
-def load_wide(_: Any, source: Any) -> Any:
-    def emit(builder: Any, pointer: Any) -> Any:
-        return builder.load(builder.bitcast(pointer, _WIDE.vector.as_pointer()), align=_ALIGNMENT)
+def load(_: Any, source: Any, offset: Any) -> Any:
+    """source[offset : offset + SHORT]"""
 
-    return _WIDE(source), _emits(emit)
+    def emit(builder: Any, pointer: Any, place: Any) -> Any:
+        return read(builder, builder.gep(pointer, [place]))
+
+    return _SHORT(source, types.int64), _emits(emit)
 
 
 @compiler_builtin
-def store_wide(_: Any, target: Any, lanes: Any) -> Any:
-    def emit(builder: Any, pointer: Any, value: Any) -> None:
-        builder.store(value, builder.bitcast(pointer, _WIDE.vector.as_pointer()), align=_ALIGNMENT)
+def load_wide(_: Any, source: Any, offset: Any) -> Any:
+    def emit(builder: Any, pointer: Any, place: Any) -> Any:
+        return read(builder, builder.gep(pointer, [place]), WIDE)
 
-    return types.void(target, lanes), _emits(emit)
+    return _WIDE(source, types.int64), _emits(emit)
+
+
+@compiler_builtin
+def store(_: Any, target: Any, offset: Any, lanes: Any) -> Any:
+    def emit(builder: Any, pointer: Any, place: Any, value: Any) -> None:
+        write(builder, builder.gep(pointer, [place]), value)
+
+    return types.void(target, types.int64, lanes), _emits(emit)
+
+
+@compiler_builtin
+def from_lane(_: Any, lanes: Any, first: Any) -> Any:
+    """With zeros before the lane `first`, which may be any integer."""
+
+    def emit(builder: Any, value: Any, number: Any) -> Any:
+        return builder.select(_lanes_that_are(builder, ">=", number), value, _SHORT.vector(None))
+
+    return _SHORT(lanes, types.int64), _emits(emit)
+
+
+@compiler_builtin
+def with_lane(_: Any, lanes: Any, lane: Any, entry: Any) -> Any:
+    """With this entry in that lane, if there is such a lane."""
+
+    def emit(builder: Any, value: Any, number: Any, new: Any) -> Any:
+        return builder.select(_lanes_that_are(builder, "==", number), broadcast(builder, new, SHORT), value)
+
+    return _SHORT(lanes, types.int64, types.float64), _emits(emit)
 
 
 @compiler_builtin
@@ -113,7 +161,7 @@ def multiply(_: Any, factor: Any, lanes: Any) -> Any:
     """factor * lanes; the factor is a number or lanes."""
 
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        return builder.fmul(_broadcast(builder, left, lanes.width), right)
+        return builder.fmul(broadcast(builder, left, lanes.width), right)
 
     return lanes(factor, lanes), _emits(emit)
 
@@ -121,12 +169,7 @@ def multiply(_: Any, factor: Any, lanes: Any) -> Any:
 @compiler_builtin
 def add_product(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
     """total + factor * lanes; the factor is a number or lanes."""
-
-    def emit(builder: Any, addend: Any, left: Any, right: Any) -> Any:
-        arguments = [_broadcast(builder, left, lanes.width), right, addend]
-        return _call(builder, f"llvm.fmuladd.v{lanes.width}f64", lanes.vector, arguments)
-
-    return lanes(total, factor, lanes), _emits(emit)
+    return lanes(total, factor, lanes), _emits(fused)
 
 
 @compiler_builtin
@@ -134,7 +177,7 @@ def larger_magnitude(_: Any, largest: Any, lanes: Any) -> Any:
     """max(largest, |lanes|), lane by lane."""
 
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        magnitude = _call(builder, f"llvm.fabs.v{lanes.width}f64", lanes.vector, [right])
+        magnitude = call_llvm(builder, f"llvm.fabs.v{lanes.width}f64", lanes.vector, [right])
         return builder.select(builder.fcmp_ordered(">", magnitude, left), magnitude, left)
 
     return lanes(largest, lanes), _emits(emit)
@@ -144,7 +187,9 @@ def larger_magnitude(_: Any, largest: Any, lanes: Any) -> Any:
 def lane_sum(_: Any, lanes: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         name = f"llvm.vector.reduce.fadd.v{lanes.width}f64"
-        return _call(builder, name, ir.DoubleType(), [ir.DoubleType()(-0.0), value], fastmath=("reassoc",))
+        return call_llvm(
+            builder, name, ir.DoubleType(), [ir.DoubleType()(-0.0), value], fastmath=("reassoc",)
+        )
 
     return types.float64(lanes), _emits(emit)
 
@@ -153,6 +198,21 @@ def lane_sum(_: Any, lanes: Any) -> Any:
 def lane_maximum(_: Any, lanes: Any) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         name = f"llvm.vector.reduce.fmax.v{lanes.width}f64"
-        return _call(builder, name, ir.DoubleType(), [value], fastmath=("nnan",))
+        return call_llvm(builder, name, ir.DoubleType(), [value], fastmath=("nnan",))
 
     return types.float64(lanes), _emits(emit)
+
+
+def fetch_early(builder: Any, pointer: Any) -> None:
+    byte = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+    call_llvm(builder, "llvm.prefetch.p0i8", ir.VoidType(), [byte, _INT32(0), _INT32(3), _INT32(1)])
+
+
+@compiler_builtin
+def prefetch(_: Any, source: Any, offset: Any) -> Any:
+    """Start to bring source[offset] into the cache. It may lie outside the array."""
+
+    def emit(builder: Any, pointer: Any, place: Any) -> None:
+        fetch_early(builder, builder.gep(pointer, [place]))
+
+    return types.void(source, types.int64), _emits(emit)

@@ -58,9 +58,19 @@ def find_basis(incidence: Incidence, values: Vector, most_torn: int) -> Basis | 
     pivots = np.full(m, _UNPEELED)
     if not _peel(incidence, values, queue, most_torn, pivots):
         return None
-    order = np.empty(m, dtype=np.int64)
-    _order_late(incidence, pivots, defining_rows(incidence, pivots), np.diff(incidence.column_starts), order)
-    return Basis(pivots, order)
+    return Basis(pivots, _substitution_order(incidence, pivots))
+
+
+def _substitution_order(incidence: Incidence, pivots: Indices) -> Indices:
+    """Each row as late as its users allow, so that an independent variable has few rows after it.
+
+    Rows in the same independent variables, as are the qualities of one tank, stay together for the cache.
+    """
+    definers, depths = defining_rows(incidence, pivots), np.zeros(pivots.size, dtype=np.int64)
+    _find_depths(incidence, pivots, definers, np.diff(incidence.column_starts), np.empty_like(depths), depths)
+    sums = np.bincount(incidence.rows, incidence.columns * (definers < 0)[incidence.columns], pivots.size)
+    _, first_rows, groups = np.unique(sums, return_index=True, return_inverse=True)
+    return np.argsort(first_rows[groups] - pivots.size * depths, kind="stable")
 
 
 def defining_rows(incidence: Incidence, pivots: Indices) -> Indices:
@@ -175,10 +185,10 @@ def _peel(incidence: Incidence, values: Vector, queue: _Queue, most_torn: int, p
 
 
 @lean_kernel
-def _order_late(
-    incidence: Incidence, pivots: Indices, definers: Indices, counts: Indices, order: Indices
+def _find_depths(
+    incidence: Incidence, pivots: Indices, definers: Indices, counts: Indices, order: Indices, depths: Indices
 ) -> None:
-    """Put each row as late as its users allow, so that an independent variable has few rows after it."""
+    """The longest chain of users after each row. A row's last user to be reached is also its deepest."""
     free = order.size
     for row in range(order.size - 1, -1, -1):
         if pivots[row] == TORN or counts[incidence.columns[pivots[row]]] == 1:
@@ -190,4 +200,4 @@ def _order_late(
             counts[column] -= 1
             if counts[column] == 1 and definers[column] >= 0:
                 free -= 1
-                order[free] = definers[column]
+                order[free], depths[definers[column]] = definers[column], depths[order[place]] + 1

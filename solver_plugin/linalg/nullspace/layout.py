@@ -5,89 +5,23 @@ basic variables in the order of substitution, with each control (an independent 
 its first use. A torn row defines an artificial variable, which the border then holds at zero.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solver_plugin.arrays import Indices, Pattern
+from solver_plugin.compilation import lean_kernel
 from solver_plugin.linalg.grouping import group_by, inverse_permutation, starts_of
-from solver_plugin.linalg.nullspace.basis import TORN, Basis, Incidence, defining_rows
-from solver_plugin.linalg.nullspace.stages import Stages, column_spans
+from solver_plugin.linalg.native.lanes import WIDE
+from solver_plugin.linalg.native.pointers import Labels, short_loops
+from solver_plugin.linalg.nullspace.basis import TORN, Incidence
+from solver_plugin.linalg.nullspace.lifetimes import Lifetimes
+from solver_plugin.linalg.nullspace.projection import Places, StageSlots
 
 _STATE, _CONTROL, _BASIC = range(3)
-
-# Measured nanoseconds on one thread, in the units of the general path's model.
-_PER_SWEPT_ENTRY = 1.6 / 32  # for each column of Z
-_PER_DENSE_ENTRY = 3.0
-_PER_FLOP = 0.025
-_PER_ENTRY = 12.0  # new values, and the solves
-_PER_STAGE = 4e5
-_TRIES = 1.5  # shifts for each matrix; only a single stage can keep its sweeps for the next
+_SLOPE_ALONE, _BOTH, _CURVATURE_ALONE = range(3)
 
 
-class Gather(NamedTuple):
-    """A sparse matrix by rows, and where each value comes from."""
-
-    starts: Indices
-    columns: Indices
-    sources: Indices
-
-    @classmethod
-    def of(cls, rows: Indices, columns: Indices, sources: Indices, size: int) -> "Gather":
-        starts, members = group_by(rows, size)
-        return cls(starts, columns[members], sources[members])
-
-
-class StageSlots(NamedTuple):
-    begin: int
-    end: int
-    states: int  # they are its first slots
-    inputs: Indices  # the states, then the controls
-    border: Indices
-
-    @property
-    def controls(self) -> Indices:
-        return self.inputs[self.states :]
-
-
-class Lifetimes:
-    """The stages in which each variable is needed; enough to predict the cost."""
-
-    def __init__(self, incidence: Incidence, hessian: Pattern, basis: Basis, stages: Stages) -> None:
-        self.stages, self.basis = stages, basis
-        count = stages.bounds.size - 1
-        stage_at = np.repeat(np.arange(count), np.diff(stages.bounds))
-        self.row_stages = stage_at[inverse_permutation(stages.order)]
-        self.first_places, last_places = column_spans(incidence, stages.order)
-        self.births, self.deaths = stage_at[self.first_places], stage_at[last_places]
-        self.is_control = defining_rows(incidence, basis.pivots) < 0
-        ends = hessian.rows(), hessian.columns
-        self.hessian_stages = np.maximum(self.births[ends[0]], self.births[ends[1]])
-        for end in ends if count > 1 else ():
-            np.maximum.at(self.deaths, end, self.hessian_stages)
-
-        def tally(keys: Indices, weights: Indices | None = None) -> np.ndarray:
-            return np.bincount(keys, weights, minlength=count).astype(np.float64)
-
-        outputs = np.cumsum(tally(self.births) - tally(self.deaths))
-        s = np.append(0.0, outputs[:-1])
-        u = tally(self.births[self.is_control]) + tally(self.row_stages[basis.pivots == TORN])
-        jacobian = tally(self.row_stages, np.diff(incidence.row_starts) + 1) + s
-        both = 2 * (jacobian + tally(self.hessian_stages))
-        self.entries = incidence.columns.size + hessian.columns.size + hessian.column_count
-        self.states = s
-        self.dense_entries = float((u * (s + u)).sum() + 2 * (s * (s + u)).max())
-        flops = float((u**3 / 3 + u * s * (u + s)).sum())
-        swept = both * (s + u / 2) + jacobian * outputs
-        dense = (s + u) * ((s + u) / 2 + outputs)
-        sweeps = float((_PER_SWEPT_ENTRY * swept + _PER_ENTRY * both).sum()) + _PER_STAGE * count
-        if count == 1:
-            sweeps /= _TRIES
-        self.predicted_seconds = 1e-9 * (sweeps + _PER_DENSE_ENTRY * float(dense.sum()) + _PER_FLOP * flops)
-
-
-class Layout:
-    """Sources index the Jacobian's values followed by -1 and +1, or else the Hessian's values."""
+class SlotLayout:
+    """Sources index the Jacobian's values followed by -1 and +1, or the Hessian's values."""
 
     def __init__(self, incidence: Incidence, hessian: Pattern, lifetimes: Lifetimes) -> None:
         pivots, (order, bounds) = lifetimes.basis.pivots, lifetimes.stages
@@ -124,24 +58,95 @@ class Layout:
         users = np.append(self.row_slots[rows], slots[copies])
         used = slots[np.append(offsets[incidence.columns[entries]] + lifetimes.row_stages[rows], copies - 1)]
         sources = np.append(entries, np.full(copies.size, entry_count + 1))
-        self.forward = Gather.of(users, used, sources, size)
-        self.backward = Gather.of(used, users, sources, size)
-
         heads = slots[offsets[hessian.rows()] + lifetimes.hessian_stages]
         tails = slots[offsets[hessian.columns] + lifetimes.hessian_stages]
-        mirrored = np.flatnonzero(heads != tails)
-        both = np.append(heads, tails[mirrored]), np.append(tails, heads[mirrored])
-        self.hessian = Gather.of(*both, np.append(np.arange(heads.size), mirrored), size)
-
+        self._link((users, used, sources), heads, tails)
         self._list_stages(key_starts[3 * bounds], keys[instances] % 3, np.sort(self.row_slots[torn]))
 
+    def _link(self, slopes: tuple[Indices, Indices, Indices], heads: Indices, tails: Indices) -> None:
+        """Merge the slopes (slots, earlier slots, sources) with the Hessian, as `Links` has them."""
+        self.diagonal_sources = np.flatnonzero(heads == tails)
+        self.diagonal_slots = heads[self.diagonal_sources]
+        curved = np.flatnonzero(heads != tails)
+        rows = np.append(slopes[0], np.maximum(heads, tails)[curved])
+        columns = np.append(slopes[1], np.minimum(heads, tails)[curved])
+        most = rows.size
+        self.cuts = np.zeros(3 * self.size + 1, dtype=np.int64)
+        merged = np.empty(most, dtype=np.int32), np.zeros(2 * most, dtype=np.int32)
+        entries = *group_by(rows, self.size), columns, np.append(slopes[2], curved)
+        _merge(*entries, slopes[0].size, np.full(self.size, -1), self.cuts, *merged)
+        self.columns, self.sources = merged[0][: self.cuts[-1]], merged[1][: 2 * self.cuts[-1]]
+
     def _list_stages(self, bounds: Indices, kinds: Indices, border: Indices) -> None:
-        self.input_numbers = np.full(self.size, -1)
-        self.stages = []
-        for begin, end in zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True):
-            inputs = begin + np.flatnonzero(kinds[begin:end] != _BASIC)
-            self.input_numbers[inputs] = np.arange(inputs.size)
-            states = int(np.count_nonzero(kinds[begin:end] == _STATE))
-            self.stages.append(
-                StageSlots(begin, end, states, inputs, border[(begin <= border) & (border < end)])
-            )
+        self.places = Places(*np.full((2, self.size), -1, dtype=np.int32))
+        self.stages: list[StageSlots] = []
+        outputs, free = np.empty(0, dtype=np.int64), np.empty(self.size, dtype=np.int64)
+        for begin, end in zip(bounds[-2::-1].tolist(), bounds[:0:-1].tolist(), strict=True):
+            inputs = begin + np.flatnonzero(kinds[begin:end] != _BASIC)[::-1]
+            rows = np.append(border[(begin <= border) & (border < end)], inputs)
+            own = rows.size - int(np.count_nonzero(kinds[begin:end] == _STATE))
+            self.places.numbers[inputs] = np.arange(rows.size - inputs.size, rows.size)
+            live = _place_rows(self.cuts, self.columns, begin, end, outputs, self.places.w, free)
+            self.stages.insert(0, StageSlots(begin, end, rows, rows.size - inputs.size, own, outputs, live))
+            outputs = self.columns[self.cuts[3 * rows[own:]]].astype(np.int64)
+
+
+@lean_kernel
+def _merge(
+    starts: Indices,
+    members: Indices,
+    columns: Indices,
+    sources: Indices,
+    slope_count: int,
+    twins: Indices,
+    cuts: Indices,
+    merged_columns: Labels,
+    merged_sources: Labels,
+) -> None:
+    """The first `slope_count` entries are slopes. `twins` has a column's curvature in the current row."""
+    short_loops()
+    count = 0
+    for row in range(starts.size - 1):
+        for place in range(starts[row], starts[row + 1]):
+            if members[place] >= slope_count:
+                twins[columns[members[place]]] = members[place]
+        for kind in range(3):
+            for place in range(starts[row], starts[row + 1]):
+                entry = members[place]
+                twin = twins[columns[entry]]
+                if (entry >= slope_count) == (kind == _CURVATURE_ALONE) and (twin < 0) == (
+                    kind == _SLOPE_ALONE
+                ):
+                    merged_columns[count], merged_sources[2 * count] = columns[entry], sources[entry]
+                    merged_sources[2 * count + 1] = sources[twin]
+                    twins[columns[entry]] = -1
+                    count += 1
+            cuts[3 * row + kind + 1] = count
+
+
+@lean_kernel
+def _place_rows(
+    cuts: Indices, columns: Labels, begin: int, end: int, outputs: Indices, places: Labels, free: Indices
+) -> int:
+    """Give each slot a row of W, from when the backward sweep first adds to it. Returns how many it takes."""
+    short_loops()
+    for output in range(outputs.size):
+        places[outputs[output]] = output * WIDE
+    live, waiting = outputs.size + 1, 0
+    for slot in range(end - 1, begin - 1, -1):
+        if places[slot] < 0:
+            places[slot] = outputs.size * WIDE  # a row that nothing is added to
+        else:
+            free[waiting] = places[slot]
+            waiting += 1
+        for entry in range(cuts[3 * slot], cuts[3 * slot + 3]):
+            column = columns[entry]
+            if column < begin or places[column] >= 0:
+                continue
+            if waiting:
+                waiting -= 1
+                places[column] = free[waiting]
+            else:
+                places[column] = live * WIDE
+                live += 1
+    return live

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from solver_plugin.arrays import Pattern, Vector
 from solver_plugin.linalg.ldl.solver import LdlSolver
 from solver_plugin.linalg.nullspace.basis import Incidence, find_basis
-from solver_plugin.linalg.nullspace.layout import Lifetimes
+from solver_plugin.linalg.nullspace.lifetimes import Lifetimes
 from solver_plugin.linalg.nullspace.stages import narrowed, rough_stages, single_stage
+from solver_plugin.memory import fits
 
 _MOST_TORN = 0.05  # of the rows
 _MOST_DENSE_ENTRIES = 5e8  # 4 GB
@@ -34,7 +35,7 @@ def cheapest_plan(incidence: Incidence, hessian: Pattern, jacobian: Vector, forc
             narrow = Lifetimes(incidence, hessian, basis, narrowed(incidence, basis, stages))
             staged = min(staged, narrow, key=lambda plan: plan.predicted_seconds)
         best = min(best, staged, key=lambda plan: plan.predicted_seconds)
-    return best if best.dense_entries <= _MOST_DENSE_ENTRIES else None
+    return best if best.dense_entries <= _MOST_DENSE_ENTRIES and fits(8 * best.dense_entries) else None
 
 
 def is_cheaper(plan: Lifetimes, general_path: Callable[[], LdlSolver]) -> bool:

@@ -2,8 +2,11 @@
 
 Z gives the stage's slots from its inputs, and P is the reduced Hessian of all later stages in their
 states. A first pass makes Z' P by backward sweeps. The second sweeps forward for Z and back for the rest.
-Z is never stored whole, rows of zeros are skipped, and the symmetric half needs only the slots from a
+Z is never stored whole, its rows of zeros are skipped, and the symmetric half needs only the slots from a
 block's first input on.
+
+The backward sweep adds each slot's row, from registers, to the rows of the few flows that it follows from.
+Those stay in the first cache, and a row's memory is used again as soon as the sweep has passed it.
 """
 
 from typing import NamedTuple
@@ -12,176 +15,195 @@ import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.compilation import lean_kernel, subroutine
-from solver_plugin.linalg.native.lanes import WIDE, add_product, load_wide, store_wide, zeros_wide
-from solver_plugin.linalg.native.pointers import Pointer, at
-from solver_plugin.linalg.nullspace.layout import StageSlots
-from solver_plugin.linalg.nullspace.sweeps import Sparse
+from solver_plugin.linalg.dense.front import FrontSpace, padded, stride_of
+from solver_plugin.linalg.native.lanes import SHORT, WIDE, add_product, load_wide, prefetch, store, zeros_wide
+from solver_plugin.linalg.native.pointers import Labels, Pointer, aligned, at, shared_subroutine, short_loops
+from solver_plugin.linalg.native.vectors import copy, copy_roughly
+from solver_plugin.linalg.nullspace.sweeps import Links
 
 _ZERO_ROW = -1
-_LINE = 8  # doubles in a cache line
+_ROWS_AHEAD = 8
 
 
-class Operators(NamedTuple):
-    forward: Sparse
-    backward: Sparse  # the transpose
-    hessian: Sparse
-    diagonal: Vector
-    input_numbers: Indices
+class StageSlots(NamedTuple):
+    begin: int
+    end: int
+    rows: Indices  # the slots of its dense rows: the border, then the inputs from the last to the first
+    border: int
+    own: int  # the border and the controls
+    outputs: Indices  # the slots that the next stage's states are copies of, by its dense rows
+    live: int  # rows of W at once
+
+
+class Places(NamedTuple):
+    """By slot."""
+
+    numbers: Labels  # an input's dense row, or -1
+    w: Labels  # its row's offset in W
 
 
 class Panels(NamedTuple):
-    """One thread's 32 columns of Z and of W = H Z swept back. Only the rows that are not zero are kept."""
+    """One thread's 32 columns of Z, and of W = H Z swept back."""
 
     z: Vector
     w: Vector
-    z_places: Indices
-    w_places: Indices
+    z_places: Labels
 
     @classmethod
-    def allocate(cls, longest: int, slots: int) -> "Panels":
-        places = np.empty((2, slots), dtype=np.int64)
-        return cls(aligned(longest * WIDE), aligned(longest * WIDE), places[0], places[1])
+    def allocate(cls, longest: int, live: int, slots: int) -> "Panels":
+        return cls(aligned(longest * WIDE), aligned(live * WIDE), np.empty(slots, dtype=np.int32))
 
 
-def aligned(size: int) -> Vector:
-    """Zeros that start on a cache line."""
-    memory = np.zeros(size + _LINE)
-    skipped = -(memory.ctypes.data // memory.itemsize) % _LINE
-    return memory[skipped : skipped + size]
-
-
+@subroutine
 def row_length(columns: int) -> int:
     """Room for whole blocks, and an odd number of cache lines so that a column spreads over the cache."""
-    return -(-columns // WIDE) * WIDE + _LINE
+    return -(-columns // WIDE) * WIDE + SHORT
 
 
 @subroutine
 def _add_rows(
-    total: Pointer, matrix: Sparse, row: int, panel: Pointer, places: Pointer
+    total: Pointer, links: Links, values: Pointer, first: int, last: int, panels: Panels
 ) -> tuple[Pointer, bool]:
-    """total + matrix[row] @ panel, and whether any row took part."""
-    starts, columns, values, touched = (
-        at(matrix.starts, 0),
-        at(matrix.columns, 0),
-        at(matrix.values, 0),
-        False,
-    )
-    for entry in range(starts[row], starts[row + 1]):
+    """total + values[first:last] @ Z, and whether any row took part."""
+    short_loops()
+    columns, z, places, touched = at(links.columns, 0), at(panels.z, 0), at(panels.z_places, 0), False
+    for entry in range(first, last):
         place = places[columns[entry]]
         if place != _ZERO_ROW:
-            total, touched = add_product(total, values[entry], load_wide(at(panel, place))), True
+            total, touched = add_product(total, values[entry], load_wide(z, place)), True
     return total, touched
 
 
 @subroutine
-def _sweep_forward(operators: Operators, stage: StageSlots, block: int, panels: Panels) -> None:
-    z, places, free = at(panels.z, 0), at(panels.z_places, 0), 0
-    for slot in range(stage.begin, stage.inputs[block]):
+def _sweep_forward(
+    links: Links, numbers: Pointer, stage: StageSlots, block: int, first: int, panels: Panels
+) -> None:
+    short_loops()
+    cuts, z, places, free = at(links.cuts, 0), at(panels.z, 0), at(panels.z_places, 0), 0
+    for slot in range(stage.begin, first):
         places[slot] = _ZERO_ROW
-    for slot in range(stage.inputs[block], stage.end):
-        lane = at(operators.input_numbers, 0)[slot] - block
-        if lane >= 0:
-            touched = lane < WIDE
+    for slot in range(first, stage.end):
+        if numbers[slot] >= 0:
+            touched = numbers[slot] >= block
             if touched:
-                store_wide(at(z, free), zeros_wide())
-                z[free + lane] = 1.0
+                store(z, free, zeros_wide())
+                z[free + numbers[slot] - block] = 1.0
         else:
-            total, touched = _add_rows(zeros_wide(), operators.forward, slot, z, places)
+            slopes = at(links.slopes, 0)
+            total, touched = _add_rows(
+                zeros_wide(), links, slopes, cuts[3 * slot], cuts[3 * slot + 2], panels
+            )
             if touched:
-                store_wide(at(z, free), total)
+                store(z, free, total)
         places[slot] = free if touched else _ZERO_ROW
         free += WIDE if touched else 0
 
 
 @subroutine
-def _seed(stage: StageSlots, block: int, lanes: int, outputs: int, matrix: Vector, panels: Panels) -> None:
-    """The next stage's states start W as these rows of the matrix, transposed."""
-    w, stride = at(panels.w, 0), matrix.shape[1]
-    source = at(matrix, block * stride)
-    for output in range(outputs):
-        panels.w_places[stage.end + output] = output * WIDE
-        store_wide(at(w, output * WIDE), zeros_wide())
+def _sweep_back(
+    links: Links,
+    places: Places,
+    first: int,
+    end: int,
+    panels: Panels,
+    is_curved: bool,
+    out: Pointer,
+    stride: int,
+    lanes: int,
+) -> None:
+    """Each input's row of W goes to out[number * stride]. Z is not looked at unless `is_curved`."""
+    short_loops()
+    cuts, columns, w_places = at(links.cuts, 0), at(links.columns, 0), at(places.w, 0)
+    slopes, curvatures, w, z = at(links.slopes, 0), at(links.curvatures, 0), at(panels.w, 0), at(panels.z, 0)
+    for slot in range(end - 1, first - 1, -1):
+        total, place, cut = load_wide(w, w_places[slot]), _ZERO_ROW, at(cuts, 3 * slot)
+        coming = w_places[max(slot - _ROWS_AHEAD, first)]
+        for line in range(0, WIDE, SHORT):
+            prefetch(w, coming + line)
+        own, number = zeros_wide(), at(places.numbers, slot)[0]
+        if is_curved:
+            total, place = (
+                _add_rows(total, links, curvatures, cut[1], cut[3], panels)[0],
+                at(panels.z_places, slot)[0],
+            )
+        if place != _ZERO_ROW:
+            for line in range(0, WIDE, SHORT):
+                prefetch(z, place - _ROWS_AHEAD * WIDE + line)
+            own = load_wide(z, place)
+            total = add_product(total, at(links.diagonal, slot)[0], own)
+        if number >= 0:
+            store(w, w_places[slot], total)
+            copy_roughly(at(out, number * stride), at(w, w_places[slot]), lanes)
+        store(w, w_places[slot], zeros_wide())
+        for entry in range(cut[0] if number < 0 else cut[2], cut[2] if place == _ZERO_ROW else cut[3]):
+            target = w_places[columns[entry]]
+            passed = add_product(load_wide(w, target), curvatures[entry], own)
+            store(w, target, add_product(passed, slopes[entry], total))
+
+
+@shared_subroutine
+def _seed(
+    stage: StageSlots, w_places: Pointer, w: Pointer, source: Pointer, stride: int, lanes: int, first: int
+) -> None:
+    """Clear W, and start the outputs' rows from `first` on as columns of the source."""
+    short_loops()
+    for row in range(stage.live):
+        store(w, row * WIDE, zeros_wide())
+    for output in range(first, stage.outputs.size):
+        target = at(w, w_places[stage.outputs[output]])
         for lane in range(lanes):
-            w[output * WIDE + lane] = source[lane * stride + output]
-
-
-@subroutine
-def _store_input(total: Pointer, number: int, block: int, split: int, upper: Vector, lower: Vector) -> None:
-    if number < split:
-        store_wide(at(upper, number * upper.shape[1] + block), total)
-    else:
-        store_wide(at(lower, (number - split) * lower.shape[1] + block), total)
+            target[lane] = source[lane * stride + output]
 
 
 @lean_kernel
 def project_later_stages(
-    operators: Operators,
+    links: Links,
+    places: Places,
     stage: StageSlots,
-    later: Vector,
+    space: FrontSpace,
+    later_size: int,
     projected: Vector,
     panels: Panels,
     part: int,
     parts: int,
 ) -> None:
-    """projected = Z' P, for this part of the blocks. `later` holds the lower triangle of P, by rows."""
-    outputs, w, places = len(later), at(panels.w, 0), at(panels.w_places, 0)
+    """projected = Z' P by rows, for this part of the blocks. P is the end of the front in `space`."""
+    short_loops()
+    outputs, stride, w, w_places = stage.outputs.size, stride_of(later_size), at(panels.w, 0), at(places.w, 0)
+    later = at(space.values, (later_size - outputs) * (stride + 1))
     for block in range(part * WIDE, outputs, parts * WIDE):
         lanes = min(WIDE, outputs - block)
-        _seed(stage, block, lanes, block + lanes, later, panels)
-        for output in range(block, outputs):
-            places[stage.end + output] = output * WIDE
-            if output >= block + WIDE:
-                store_wide(at(w, output * WIDE), load_wide(at(later, output * later.shape[1] + block)))
-                continue
-            for lane in range(output - block):
-                w[output * WIDE + lane] = later[output, block + lane]
-        free = outputs * WIDE
-        for slot in range(stage.end - 1, stage.begin - 1, -1):
-            total, touched = _add_rows(zeros_wide(), operators.backward, slot, w, places)
-            number = at(operators.input_numbers, 0)[slot]
-            if number >= 0:
-                store_wide(at(projected, number * projected.shape[1] + block), total)
-                continue
-            places[slot] = free if touched else _ZERO_ROW
-            if touched:
-                store_wide(at(w, free), total)
-                free += WIDE
+        _seed(stage, w_places, w, at(later, block * stride), stride, lanes, block)
+        for output in range(block + lanes):  # the part above the diagonal is stored as its mirror image
+            skipped = max(output - block, 0)
+            target, source = at(w, w_places[stage.outputs[output]]), at(later, block + output * stride)
+            copy(at(target, skipped), at(source, skipped), lanes - skipped)
+        out = at(projected, block)
+        _sweep_back(links, places, stage.begin, stage.end, panels, False, out, row_length(outputs), WIDE)
 
 
 @lean_kernel
 def reduce_hessian(
-    operators: Operators,
+    links: Links,
+    places: Places,
     stage: StageSlots,
-    outputs: int,
     projected: Vector,
-    state_rows: Vector,
-    own_rows: Vector,
+    space: FrontSpace,
     panels: Panels,
     part: int,
     parts: int,
 ) -> None:
-    """The lower triangle by rows: those of the states, then of the controls and of the border."""
-    z, w = at(panels.z, 0), at(panels.w, 0)
-    z_places, w_places = at(panels.z_places, 0), at(panels.w_places, 0)
-    for block in range(part * WIDE, stage.inputs.size, parts * WIDE):
-        _sweep_forward(operators, stage, block, panels)
-        _seed(stage, block, min(WIDE, stage.inputs.size - block), outputs, projected, panels)
-        free = outputs * WIDE
-        for slot in range(stage.end - 1, stage.inputs[block] - 1, -1):
-            total, is_curved = _add_rows(zeros_wide(), operators.hessian, slot, z, z_places)
-            if z_places[slot] != _ZERO_ROW:
-                own, is_curved = load_wide(at(z, z_places[slot])), True
-                total = add_product(total, at(operators.diagonal, 0)[slot], own)
-            total, is_used = _add_rows(total, operators.backward, slot, w, w_places)
-            number = at(operators.input_numbers, 0)[slot]
-            w_places[slot] = _ZERO_ROW
-            if number >= 0:
-                _store_input(total, number, block, stage.states, state_rows, own_rows)
-            elif is_curved or is_used:
-                store_wide(at(w, free), total)
-                w_places[slot] = free
-                free += WIDE
-        for row in range(stage.border.size):
-            place = z_places[stage.border[row]]
-            total = zeros_wide() if place == _ZERO_ROW else load_wide(at(z, place))
-            _store_input(total, stage.inputs.size + row, block, stage.states, state_rows, own_rows)
+    """This part of the blocks of rows of the stage's front."""
+    short_loops()
+    size, length = stage.rows.size, row_length(stage.outputs.size)
+    stride, z = stride_of(size), at(panels.z, 0)
+    for block in range(part * WIDE, size, parts * WIDE):
+        lanes, out = min(WIDE, size - block), at(space.values, block)
+        first = stage.rows[block + lanes - 1] if block + lanes > stage.border else stage.end
+        _sweep_forward(links, at(places.numbers, 0), stage, block, first, panels)
+        _seed(stage, at(places.w, 0), at(panels.w, 0), at(projected, block * length), length, lanes, 0)
+        _sweep_back(links, places, first, stage.end, panels, True, out, stride, lanes)
+        for row in range(stage.border):
+            place = panels.z_places[stage.rows[row]]
+            for lane in range(padded(lanes)):
+                out[row * stride + lane] = 0.0 if place == _ZERO_ROW else z[place + lane]

@@ -19,6 +19,7 @@ from solver_plugin.linalg.nullspace.basis import Basis, Incidence, defining_rows
 # u = sqrt(c s). This is the measured c.
 _CUT_COST = 200.0
 _SHORTEST_STAGE = 0.65  # of that length, as a cut moves on to the end of a period
+_FIRST_STAGE = 1.3  # controls for each link: with no states of its own, it is cheaper up to this length
 _FEWEST_CONTROLS = 48
 _MOST_STAGES = 400  # each costs a minimum cut, and some Python in every solve
 _WINDOW = 4  # rows for each linking variable: a few periods
@@ -55,7 +56,8 @@ def rough_stages(incidence: Incidence, basis: Basis) -> Stages:
     links = float(np.median(_links(first, last, m)))
     births = np.sort(first[definers < 0])
     step = int(max(math.sqrt(_CUT_COST * links), _FEWEST_CONTROLS, births.size / _MOST_STAGES))
-    return Stages(order, np.unique([0, *births[step : births.size - step // 2 : step], m]))
+    head = max(step, int(_FIRST_STAGE * links))
+    return Stages(order, np.unique([0, *births[head : births.size - step // 2 : step], m]))
 
 
 def narrowed(incidence: Incidence, basis: Basis, rough: Stages) -> Stages:
@@ -63,9 +65,11 @@ def narrowed(incidence: Incidence, basis: Basis, rough: Stages) -> Stages:
     order, m = rough.order.copy(), rough.order.size
     places, definers = inverse_permutation(order), defining_rows(incidence, basis.pivots)
     links = _links(*column_spans(incidence, order), m)
-    shortest = math.ceil(_SHORTEST_STAGE * m / (rough.bounds.size - 1))
+    lengths = np.diff(rough.bounds)
+    usual = int(np.median(lengths[1:] if lengths.size > 1 else lengths))
+    shortest = math.ceil(_SHORTEST_STAGE * usual)
     bounds = [0]
-    while (begin := bounds[-1] + shortest) + shortest < m:
+    while (begin := max(bounds[-1], lengths[0] - usual) + shortest) + shortest < m:
         end = min(begin + _WINDOW * int(links[begin]), m - (shortest + 1) // 2)
         rows = order[begin:end].copy()
         is_early = _early_rows(incidence, definers, places, rows, begin)

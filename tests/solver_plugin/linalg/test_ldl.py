@@ -1,14 +1,18 @@
+import sys
+import types
+
 import numpy as np
 import pytest
 import scipy.sparse as sparse
 
 from solver_plugin.linalg.grouping import group_by
-from solver_plugin.linalg.ldl.elimination import Graph, eliminate_symbolically
+from solver_plugin.linalg.ldl.elimination import Adjacency, eliminate_symbolically
 from solver_plugin.linalg.ldl.ordering import choose_ordering
 from solver_plugin.linalg.ldl.scaling import equilibrate
 from solver_plugin.linalg.ldl.schedule import share_out
 from solver_plugin.linalg.ldl.symbolic import analyse
 from solver_plugin.linalg.protocol import Inertia
+from solver_plugin.memory import TooLargeError
 
 
 def edges(matrix):
@@ -26,7 +30,7 @@ def test_column_counts_and_parents_are_those_of_a_dense_cholesky_factor():
     for seed in range(30):
         random = np.random.default_rng(seed)
         lower = np.tril(random.random((40, 40)) * (random.random((40, 40)) < 0.06), -1)
-        elimination = eliminate_symbolically(Graph.from_edges(*edges(lower), 40), random.permutation(40))
+        elimination = eliminate_symbolically(Adjacency.from_edges(*edges(lower), 40), random.permutation(40))
         matrix = (40 * np.eye(40) - lower - lower.T)[np.ix_(elimination.order, elimination.order)]
         filled = np.tril(np.linalg.cholesky(matrix), -1) != 0
         assert np.array_equal(elimination.below, filled.sum(axis=0))
@@ -51,9 +55,8 @@ def test_threads_get_whole_subtrees_of_similar_cost(System):
 
 def test_equilibration_brings_a_constraint_on_variables_at_bounds_to_one():
     entries, diagonal, scales = np.array([3.0, 5.0]), np.array([1e20, 1e16, 0.0]), np.empty(3)
-    equilibrate(
-        np.array([0, 1, 2, 2]), np.array([2, 2]), np.array([0, 0, 1]), entries, diagonal, scales, np.empty(3)
-    )
+    pattern = np.array([0, 1, 2, 2]), np.array([2, 2], dtype=np.int32), np.array([False, False, True])
+    equilibrate(*pattern, entries, diagonal, scales, np.empty(3))
     assert diagonal[:2] * scales[:2] ** 2 == pytest.approx([1, 1])
     assert (entries * scales[:2] * scales[2]).max() == pytest.approx(1)
 
@@ -96,15 +99,59 @@ def test_a_long_ill_conditioned_chain_is_regular(System):
 
 
 def test_growth_from_small_pivots_is_not_taken_for_singularity(System):
-    """About half of these look singular at the first pivot threshold."""
+    """All are regular, and many look singular at the first pivot threshold."""
     for seed in range(25):
         random = np.random.default_rng(seed)
         jacobian = sparse.csr_array(random.random((100, 200)) * (random.random((100, 200)) < 0.015))
         diagonal = np.where(random.random(200) < 0.5, 1e-7, 1e8)
         system = System(sparse.csr_array((200, 200)), jacobian + sparse.eye_array(100, 200), diagonal)
         solver = system.solver("ldl")
-        if solver.factorize(0.0, 0.0) is Inertia.CORRECT:
-            assert system.error(solver) < 1e-10
-        else:
-            while solver.increase_quality():
-                assert solver.factorize(0.0, 0.0) is Inertia.SINGULAR, seed
+        assert solver.factorize(0.0, 0.0) is Inertia.CORRECT, seed
+        assert system.error(solver) < 1e-10, seed
+
+
+class Panic(BaseException):
+    """As a Rust library raises it."""
+
+
+def failing(*arguments, **keywords):
+    raise Panic
+
+
+@pytest.mark.parametrize(
+    "feral",
+    [
+        None,
+        types.SimpleNamespace(CscMatrix=failing),
+        types.SimpleNamespace(
+            CscMatrix=lambda size, *_: size, analyze=lambda size, **_: types.SimpleNamespace(perm=[0] * size)
+        ),
+    ],
+    ids=["missing", "panics", "no permutation"],
+)
+def test_metis_orders_where_feral_solver_cannot(System, monkeypatch, feral):
+    monkeypatch.setitem(sys.modules, "feral", feral)
+    system = System.mesh(8)
+    solver = system.solver("ldl")
+    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
+    assert system.error(solver) < 1e-10
+    assert solver.flops < system.matrix().shape[0] ** 3 / 3 / 20
+
+
+def test_factors_that_cannot_fit_are_refused_before_they_are_made(System, monkeypatch):
+    monkeypatch.setattr("solver_plugin.memory._ALWAYS_FITS", 0)
+    monkeypatch.setattr("solver_plugin.memory.memory_limit", lambda: 1e6)
+    assert System.mesh(5).solver("ldl").factorize(0.0, 0.0) is Inertia.CORRECT
+    for method in ("ldl", "null-space"):
+        solver = System.mesh(14).solver(method)
+        with pytest.raises(TooLargeError, match="factors of the Newton matrix would take at least"):
+            solver.factorize(0.0, 0.0)
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+def test_threads_that_substitute_in_their_own_subtrees_agree_with_one(System, monkeypatch, threads):
+    monkeypatch.setattr("solver_plugin.linalg.ldl.substitution._ENTRIES_TO_SHARE", 0)
+    system = System.mesh(14)
+    solver = system.solver("ldl", threads)
+    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
+    assert system.error(solver, refine=False) < 1e-7

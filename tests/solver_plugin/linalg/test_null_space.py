@@ -3,9 +3,9 @@ import pytest
 import scipy.sparse as sparse
 
 from solver_plugin.linalg.nullspace.basis import TORN, Incidence, defining_rows, find_basis
-from solver_plugin.linalg.nullspace.dense import cholesky
 from solver_plugin.linalg.nullspace.factorization import NullSpaceFactorization
-from solver_plugin.linalg.nullspace.layout import Layout, Lifetimes
+from solver_plugin.linalg.nullspace.layout import SlotLayout
+from solver_plugin.linalg.nullspace.lifetimes import Lifetimes
 from solver_plugin.linalg.nullspace.reflection import reflection
 from solver_plugin.linalg.nullspace.stages import narrowed, rough_stages
 from solver_plugin.linalg.protocol import Inertia
@@ -43,9 +43,9 @@ def test_a_recycle_tears_few_rows(System, split):
 
 
 def test_cuts_are_no_wider_than_the_stocks_between_periods(System, staged):
-    stages = Layout(*staged(System.plant(40, qualities=6, tanks=4))).stages
+    stages = SlotLayout(*staged(System.plant(40, qualities=6, tanks=4))).stages
     assert len(stages) >= 4
-    assert max(stage.states for stage in stages) == 6 * 4
+    assert max(stage.outputs.size for stage in stages) == 6 * 4
 
 
 @pytest.mark.parametrize("recycle", [False, True])
@@ -115,30 +115,19 @@ def test_a_basis_that_is_unstable_from_the_start_is_refused(System):
     assert "LDL" in solver.description and "unstable" in solver.description
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-def test_cholesky_agrees_with_numpy_and_reports_the_failing_pivot(threads):
-    root = np.random.default_rng(0).normal(size=(900, 900))
-    matrix = root @ root.T + np.eye(900)
-    expected, factor = np.linalg.cholesky(matrix).T, np.asfortranarray(matrix)
-    assert cholesky(factor, threads) == 900
-    assert np.allclose(np.triu(factor), expected)
-    matrix[300, 300] -= expected[300, 300] ** 2 + 7
-    factor = np.asfortranarray(matrix)
-    assert cholesky(factor, threads) == 300
-    assert factor[300, 300] == pytest.approx(-7)
-
-
 def test_reflection_turns_the_negative_eigenvalues_round_and_leaves_the_others():
     vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
     matrix = vectors * [-4.0, -1.0, -1e-6, 0.5, 2.0, 9.0] @ vectors.T
-    addition, worst = reflection(np.triu(matrix), 0.0, np.inf)
+    addition, worst = reflection(np.tril(matrix), np.zeros((6, 0)), 0.0)
     assert worst == pytest.approx(4)
     assert np.linalg.eigvalsh(matrix + addition @ addition.T) == pytest.approx([0.04, 0.5, 1, 2, 4, 9])
 
 
-def test_reflection_sees_small_negative_curvature_beside_huge_barrier_terms():
-    matrix = np.array([[1e18, 1e8, 1e8], [1e8, 0.01, 0.02], [1e8, 0.02, 0.01]])
-    assert reflection(matrix, 0.0, 1.0)[1] == pytest.approx(0.01)
+def test_reflection_sees_small_negative_curvature_beside_huge_barrier_terms(System):
+    hessian = np.zeros((4, 4))
+    hessian[1, 0], hessian[2, 0], hessian[2, 1] = 1e8, 1e8, 0.02
+    system = System(hessian, [[0, 0, 0, 1]], [1e18, 0.01, 0.01, 1.0])
+    assert system.solver("null-space").factorize_reflected() == pytest.approx(0.01, rel=0.02)
 
 
 @pytest.mark.parametrize(

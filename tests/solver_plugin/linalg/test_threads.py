@@ -4,8 +4,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from solver_plugin.linalg.native.blas import routine_address
-from solver_plugin.linalg.threads import limit_threads, run_parallel, thread_count
+from solver_plugin.linalg.threads import limit_threads, run_parallel, scipy_linalg, thread_count
 
 
 def blas_threads():
@@ -13,7 +12,7 @@ def blas_threads():
 
 
 def test_blas_is_held_to_one_thread_until_the_last_solve_leaves():
-    routine_address("dgemm")
+    scipy_linalg()
     with threadpool_limits(2):
         before = blas_threads()
         with limit_threads(3) as threads:

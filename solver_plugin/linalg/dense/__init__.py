@@ -1,0 +1,1 @@
+"""Dense symmetric elimination, which both solvers of the Newton system share."""
