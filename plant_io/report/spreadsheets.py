@@ -1,7 +1,6 @@
 """Workbooks and CSV files in which text stays text: a stream called =SUM(A1) is not a formula."""
 
 import csv
-import datetime
 import io
 import math
 import numbers
@@ -11,17 +10,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from plant_io.report.files import AUTHOR, Destination, replacing
+from plant_io.report.sheet_rows import FORMULA_STARTS, NOT_IN_XML, Styles, cell_text, rows_xml
 from plant_io.report.values import plain_rows
 
 # Limits of the .xlsx format.
 _SHEET_ROWS = 1_048_575  # under the header
-_CELL_CHARACTERS = 32_767
 _TITLE_CHARACTERS = 31
 _NOT_IN_TITLES = re.compile(r"[\[\]:*?/\\\x00-\x1f]")
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _SAMPLED_ROWS = 200
-_FORMATTED_ROWS = 20_000  # a format for each cell doubles the time, and longer sheets are for programs
 
 
 def write_csv(path: Destination, frame: Any, *, inputs: Iterable[Any] = ()) -> None:
@@ -50,29 +46,44 @@ def write_workbook(
     import openpyxl
 
     with replacing(path, inputs) as file:
-        workbook = openpyxl.Workbook(write_only=True)
+        workbook, parts = openpyxl.Workbook(write_only=True), []
         for name, frame in sheets.items():
             for first in range(0, max(len(frame), 1), _SHEET_ROWS):
                 sheet = workbook.create_sheet(_title(name, workbook.sheetnames))
-                rows = plain_rows(frame.iloc[first : first + _SHEET_ROWS])
-                formats = [_number_format(column) for _, column in frame.items()]
-                _fill(sheet, list(frame.columns), rows, formats, (hints or {}).get(name, {}))
-        workbook.properties.creator, packed = AUTHOR, io.BytesIO()
-        workbook.save(packed)
-        with zipfile.ZipFile(packed, "a") as archive:
-            archive.comment = AUTHOR.encode()
-        file.write(packed.getbuffer())
+                part = frame.iloc[first : first + _SHEET_ROWS]
+                _add_header(sheet, part, (hints or {}).get(name, {}))
+                parts.append((sheet, rows_xml(part, _styles(sheet, part))))
+        workbook.properties.creator, headers = AUTHOR, io.BytesIO()
+        workbook.save(headers)
+        file.write(_with_rows(headers, {sheet.path.lstrip("/"): rows for sheet, rows in parts}))
+
+
+def _with_rows(headers: io.BytesIO, rows: Mapping[str, Iterable[bytes]]) -> memoryview:
+    """A copy of the workbook, with each sheet's rows put in under its header."""
+    packed = io.BytesIO()
+    with (
+        zipfile.ZipFile(headers) as source,
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive,
+    ):
+        archive.comment = AUTHOR.encode()
+        for name in source.namelist():
+            before, closing, after = source.read(name).partition(b"</sheetData>")
+            with archive.open(name, "w") as member:
+                member.write(before)
+                member.writelines(rows.get(name, ()))
+                member.write(closing + after)
+    return packed.getbuffer()
 
 
 def _guarded(value: Any) -> Any:
     if value is None or isinstance(value, numbers.Real):
         return value
-    text = _NOT_IN_XML.sub("\ufffd", str(value))  # a file with such characters is not taken for text
-    return "'" + text.lstrip() if text.lstrip().startswith(_FORMULA_STARTS) else text
+    text = NOT_IN_XML.sub("\ufffd", str(value))  # a file with such characters is not taken for text
+    return "'" + text.lstrip() if text.lstrip().startswith(FORMULA_STARTS) else text
 
 
 def _title(name: str, taken: list[str]) -> str:
-    base = _NOT_IN_XML.sub("", _NOT_IN_TITLES.sub(" ", str(name)))[:_TITLE_CHARACTERS].strip(" '") or "sheet"
+    base = NOT_IN_XML.sub("", _NOT_IN_TITLES.sub(" ", str(name)))[:_TITLE_CHARACTERS].strip(" '") or "sheet"
     title, number = base, 1
     while title.casefold() in map(str.casefold, taken):
         number += 1
@@ -82,7 +93,7 @@ def _title(name: str, taken: list[str]) -> str:
 
 def _number_format(column: Any) -> str:
     """Enough decimals to show four digits of a typical value. The cell keeps them all."""
-    if column.dtype.kind != "f" or len(column) > _FORMATTED_ROWS:
+    if column.dtype.kind != "f":
         return ""
     sizes = column.abs()
     typical = sizes[(sizes > 1e-9 * sizes[sizes < math.inf].max()) & (sizes < math.inf)].median()
@@ -90,45 +101,36 @@ def _number_format(column: Any) -> str:
     return "" if decimals > 8 else "#,##0" + ("." + "0" * decimals) * bool(decimals)
 
 
-def _fill(
-    sheet: Any, header: list[Any], rows: list[list[Any]], formats: list[str], hints: Mapping[str, str]
-) -> None:
+def _styles(sheet: Any, frame: Any) -> Styles:
+    from openpyxl.cell import WriteOnlyCell
+
+    def style(number_format: str = "", quoted: bool = False) -> int:
+        cell = WriteOnlyCell(sheet)
+        cell.number_format, cell.quotePrefix = number_format or "General", quoted
+        return int(cell.style_id)
+
+    columns = [style(_number_format(column)) for _, column in frame.items()]
+    return Styles(style(quoted=True), style("yyyy-mm-dd"), style("yyyy-mm-dd h:mm:ss"), columns)
+
+
+def _add_header(sheet: Any, frame: Any, hints: Mapping[str, str]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.comments import Comment
     from openpyxl.styles import Font, PatternFill
     from openpyxl.utils import get_column_letter
 
-    def as_text(value: Any) -> Any:
-        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value))[:_CELL_CHARACTERS])
-        cell.data_type = "s"
-        if cell.value.startswith(_FORMULA_STARTS):
-            cell.quotePrefix = True  # so that it stays text when it is edited, too
-        return cell
-
-    def stored(value: Any, number_format: str) -> Any:
-        if number_format and isinstance(value, float) and math.isfinite(value):
-            cell = WriteOnlyCell(sheet, value)
-            cell.number_format = number_format
-            return cell
-        if isinstance(value, float):
-            return value if math.isfinite(value) else as_text(value)
-        is_date = isinstance(value, datetime.date) and getattr(value, "tzinfo", None) is None
-        return value if value is None or isinstance(value, int) or is_date else as_text(value)
-
-    for position, name in enumerate(header):
-        sample = [row[position] for row in rows[:_SAMPLED_ROWS]]
-        longest = max(
-            len(str(value)) for value in [name, *sample] if not isinstance(value, float) or value is name
-        )
+    headings, rows = [], plain_rows(frame.iloc[:_SAMPLED_ROWS])
+    for position, name in enumerate(frame.columns):
+        sample = [name, *(row[position] for row in rows if not isinstance(row[position], float))]
+        longest = max(len(str(value)) for value in sample)
         sheet.column_dimensions[get_column_letter(position + 1)].width = min(max(longest + 5, 12), 70)
-    sheet.freeze_panes = "A2"
-    headings = [as_text(name) for name in header]
-    for cell in headings:
+        cell = WriteOnlyCell(sheet, cell_text(name))
+        cell.data_type, cell.quotePrefix = "s", cell.value.startswith(FORMULA_STARTS)
         cell.font, cell.fill = Font(bold=True), PatternFill("solid", start_color="E8EEF5")
         if cell.value in hints:
             cell.comment = Comment(hints[cell.value], "ipfilter", height=110, width=300)
-    if header:
-        sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(rows) + 1}"
+        headings.append(cell)
+    sheet.freeze_panes = "A2"
+    if headings:
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(headings))}{len(frame) + 1}"
     sheet.append(headings)
-    for row in rows:
-        sheet.append(list(map(stored, row, formats)))

@@ -200,3 +200,18 @@ def test_threads_that_draw_leave_matplotlibs_settings_alone():
     other.join()
     Page("Plan").chart(new_chart()[0])
     assert dict(matplotlib.rcParams.copy()) == before
+
+
+def test_every_kind_of_value_reads_back_from_a_workbook(tmp_path):
+    moment = pd.Timestamp("2026-03-01 06:30").to_pydatetime()
+    columns = {
+        "floats": [1 / 3, None, -2.5e-300],
+        "whole": [1, -2, 3],
+        "truth": [True, False, True],
+        "times": [moment, None, moment],
+        "mixed": [" <a> & b\r\n", 0.25, None],
+    }
+    write_workbook(tmp_path / "out.xlsx", {"all": pd.DataFrame(columns), "none": pd.DataFrame()})
+    sheet = openpyxl.load_workbook(tmp_path / "out.xlsx")["all"]
+    assert {name: values for name, *values in sheet.iter_cols(values_only=True)} == columns
+    assert (sheet["A2"].number_format, sheet["C2"].data_type) == ("#,##0.0000", "b")
