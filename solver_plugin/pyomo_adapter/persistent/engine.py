@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
 from solver_plugin.arrays import Vector
@@ -41,7 +42,8 @@ class PersistentEngine(Engine):
         self._written, self._trail = None, Trail()
         translation = super()._translate(model, request)
         if isinstance(model, BlockData):  # a kernel model is written anew each time
-            self._written = WrittenModel(translation)
+            with PauseGC():
+                self._written = WrittenModel(translation)
         return translation
 
     def _run(self, translation: Translation, request: Request) -> Result:
