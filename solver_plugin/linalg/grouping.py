@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver_plugin.arrays import Indices
+from solver_plugin.arrays import Indices, Mask
 from solver_plugin.compilation import lean_kernel
 
 
@@ -20,7 +20,7 @@ def inverse_permutation(order: Indices) -> Indices:
     return places
 
 
-def starts_of(lengths: Indices) -> Indices:
+def starts_of(lengths: Indices | Mask) -> Indices:
     """Where consecutive runs of these lengths start, and where the last one ends."""
     starts = np.zeros(lengths.size + 1, dtype=np.int64)
     lengths.cumsum(out=starts[1:])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_plugin.arrays import Indices
+from solver_plugin.arrays import Indices, Mask
 from solver_plugin.compilation import lean_kernel
-from solver_plugin.linalg.grouping import group_by, inverse_permutation
+from solver_plugin.linalg.grouping import group_by, inverse_permutation, starts_of
 
 
 class Adjacency(NamedTuple):
@@ -19,6 +19,12 @@ class Adjacency(NamedTuple):
     def from_edges(cls, heads: Indices, tails: Indices, size: int) -> "Adjacency":
         starts, members = group_by(np.concatenate((heads, tails)), size)
         return cls(starts, np.concatenate((tails, heads))[members])
+
+    def among(self, chosen: Mask) -> "Adjacency":
+        """Of the chosen nodes alone, which are numbered anew."""
+        is_kept = np.repeat(chosen, np.diff(self.starts)) & chosen[self.neighbours]
+        starts = starts_of(is_kept)[self.starts[np.append(chosen, True)]]
+        return Adjacency(starts, (np.cumsum(chosen) - 1)[self.neighbours[is_kept]])
 
 
 class Elimination(NamedTuple):

@@ -11,6 +11,7 @@ from solver_plugin.arrays import Vector
 from solver_plugin.linalg.threads import scipy_linalg
 
 FLOOR = 0.01  # of the worst eigenvalue: the least curvature that any direction is left with
+_SMALL = 150  # up to this order, a solve would not repay the import of SciPy's LAPACK
 STIFF = 3.0  # times the worst eigenvalue expected
 
 
@@ -25,12 +26,28 @@ def reflection(soft: Vector, factor: Vector, floor: float) -> tuple[Vector, floa
         raise np.linalg.LinAlgError("the reduced Hessian has overflowed")
     if not soft.size:
         return np.zeros((0, 0)), 0.0
+    values, vectors = (_few_eigenpairs if len(factor) > _SMALL else _all_eigenpairs)(soft, factor, floor)
+    worst = -float(values.min(initial=0.0))
+    gains = np.maximum(-values, max(floor, FLOOR * worst)) - values
+    return vectors * np.sqrt(gains), worst
+
+
+def _few_eigenpairs(soft: Vector, factor: Vector, below: float) -> tuple[Vector, Vector]:
+    """The values in soft v = value metric v, each with its metric v. The metric measures whole steps."""
     metric, stiff = None, factor.shape[1]
     if stiff:
         options = {"lower": True, "trans": "T", "unit_diagonal": True, "check_finite": False}
         following = scipy_linalg().solve_triangular(factor[:stiff], factor[stiff:].T, **options)
-        metric = np.eye(len(soft)) + following.T @ following  # the squared length of a step
-    values, vectors = scipy_linalg().eigh(soft, metric, subset_by_value=(-np.inf, floor), check_finite=False)
-    worst = -float(values.min(initial=0.0))
-    gains = np.maximum(-values, max(floor, FLOOR * worst)) - values
-    return (vectors if metric is None else metric @ vectors) * np.sqrt(gains), worst
+        metric = np.eye(len(soft)) + following.T @ following
+    values, vectors = scipy_linalg().eigh(soft, metric, subset_by_value=(-np.inf, below), check_finite=False)
+    return values, vectors if metric is None else metric @ vectors
+
+
+def _all_eigenpairs(soft: Vector, factor: Vector, below: float) -> tuple[Vector, Vector]:
+    """The same with NumPy alone."""
+    stiff = factor.shape[1]
+    following = np.linalg.solve(np.tril(factor[:stiff], -1).T + np.eye(stiff), factor[stiff:].T)
+    root = np.linalg.cholesky(np.eye(len(soft)) + following.T @ following)
+    inverse = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(inverse @ (np.tril(soft) + np.tril(soft, -1).T) @ inverse.T)
+    return values[values <= below], root @ vectors[:, values <= below]

@@ -41,7 +41,7 @@ solver = kkt_solver(empty, Pattern(np.array([0, 2]), np.arange(2), 2))
 solver.set_matrix(np.zeros(0), np.ones(2), np.ones(2))
 solver.factorize(0.0, 0.0)
 solution = solver.solve(np.array([0.0, 0.0, 2.0]))
-print(solution.round(9), {"feral", "pymetis", "scipy.sparse"} & set(sys.modules))
+print(solution.round(9), {"pymetis", "scipy.linalg", "scipy.sparse"} & set(sys.modules))
 """
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert finished.stdout.strip() == "[ 1.  1. -1.] set()"

@@ -1,12 +1,11 @@
-import sys
-import types
-
 import numpy as np
 import pytest
 import scipy.sparse as sparse
+from scipy.sparse.linalg import splu
 
 from solver_plugin.linalg.grouping import group_by
 from solver_plugin.linalg.ldl.elimination import Adjacency, eliminate_symbolically
+from solver_plugin.linalg.ldl.minimum_degree import minimum_degree
 from solver_plugin.linalg.ldl.ordering import choose_ordering
 from solver_plugin.linalg.ldl.scaling import equilibrate
 from solver_plugin.linalg.ldl.schedule import share_out
@@ -110,32 +109,36 @@ def test_growth_from_small_pivots_is_not_taken_for_singularity(System):
         assert system.error(solver) < 1e-10, seed
 
 
-class Panic(BaseException):
-    """As a Rust library raises it."""
+@pytest.mark.parametrize("room", [1, 2])
+def test_minimum_degree_fills_about_as_little_as_superlus(monkeypatch, room):
+    monkeypatch.setattr("solver_plugin.linalg.ldl.minimum_degree._ROOM", room)
+    ours = theirs = 0
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        size = random.integers(40, 400)
+        lower = sparse.tril(random.random((size, size)) < random.uniform(1, 8) / size, -1)
+        twins = np.ones((1 + seed % 3,) * 2)
+        matrix = sparse.kron(lower + lower.T + sparse.eye_array(size), twins) + 99 * sparse.eye_array(
+            size * len(twins)
+        )
+        graph = Adjacency.from_edges(*edges(matrix), matrix.shape[0])
+        order = minimum_degree(graph)
+        assert sorted(order) == list(range(matrix.shape[0]))
+        ours += eliminate_symbolically(graph, order).below.sum()
+        theirs += eliminate_symbolically(
+            graph, np.argsort(splu(matrix.tocsc(), "MMD_AT_PLUS_A").perm_c)
+        ).below.sum()
+    assert ours < 1.05 * theirs
 
 
-def failing(*arguments, **keywords):
-    raise Panic
+def test_a_forest_is_ordered_without_fill():
+    random = np.random.default_rng(0)
+    heads = np.flatnonzero(random.random(3000) < 0.9) + 1
+    assert choose_ordering(heads, random.integers(0, heads), 3001).below.max() == 1
 
 
-@pytest.mark.parametrize(
-    "feral",
-    [
-        None,
-        types.SimpleNamespace(CscMatrix=failing),
-        types.SimpleNamespace(
-            CscMatrix=lambda size, *_: size, analyze=lambda size, **_: types.SimpleNamespace(perm=[0] * size)
-        ),
-    ],
-    ids=["missing", "panics", "no permutation"],
-)
-def test_metis_orders_where_feral_solver_cannot(System, monkeypatch, feral):
-    monkeypatch.setitem(sys.modules, "feral", feral)
-    system = System.mesh(8)
-    solver = system.solver("ldl")
-    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
-    assert system.error(solver) < 1e-10
-    assert solver.flops < system.matrix().shape[0] ** 3 / 3 / 20
+def test_a_full_matrix_leaves_nothing_to_order():
+    assert choose_ordering(*edges(np.ones((150, 150))), 150).below.sum() == 150 * 149 // 2
 
 
 def test_factors_that_cannot_fit_are_refused_before_they_are_made(System, monkeypatch):

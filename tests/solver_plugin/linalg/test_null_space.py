@@ -115,6 +115,16 @@ def test_a_basis_that_is_unstable_from_the_start_is_refused(System):
     assert "LDL" in solver.description and "unstable" in solver.description
 
 
+def test_the_reflections_by_numpy_and_by_scipy_agree(monkeypatch):
+    random = np.random.default_rng(0)
+    soft, factor = random.normal(size=(8, 8)), random.normal(size=(13, 5))
+    small, worst = reflection(soft, factor, 0.1)
+    monkeypatch.setattr("solver_plugin.linalg.nullspace.reflection._SMALL", 0)
+    large, same = reflection(soft, factor, 0.1)
+    assert worst == pytest.approx(same) and worst > 0
+    assert np.allclose(small @ small.T, large @ large.T)
+
+
 def test_reflection_turns_the_negative_eigenvalues_round_and_leaves_the_others():
     vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
     matrix = vectors * [-4.0, -1.0, -1e-6, 0.5, 2.0, 9.0] @ vectors.T
