@@ -1,1 +1,1 @@
-"""Speed and growth on the multiperiod refinery, beside the peers."""
+"""Speed on large models: whole solves beside Ipopt's executable, and one Newton step beside dgemm."""
