@@ -11,6 +11,7 @@ from plant_io.errors import suggestion
 from plant_io.measures.units import UnitError, convert, is_same_unit, measure
 from plant_io.reading.names import name_key, split_any_unit, split_unit
 from plant_io.reading.numerals import split_figure
+from plant_io.reading.remarks import listed
 from plant_io.reading.table import Row, Table
 
 _HEADING = re.compile(
@@ -218,7 +219,6 @@ def _check_pairs(table: Table, columns: QuantityColumns) -> None:
         for number, column in present.items():
             if number not in absent and (columns.name, role) != ("density", "sigma"):
                 wanted = f"{columns.name}_{role}" + (f"_{number}" if number else "")
+                mend = f"Add it to the header, which has {listed(map(repr, table.columns), 20)}."
                 hint = " An accuracy at 95% may stand under 'accuracy (95%)'." * (wanted == "flow_sigma")
-                raise table.error(
-                    f"there is a column {column!r}, but no {wanted!r}. Add it to the header.{hint}"
-                )
+                raise table.error(f"there is a column {column!r}, but no {wanted!r}. {mend}{hint}")

@@ -92,6 +92,8 @@ class TagIndex:
                 "export does. It needs a column for each tag, or the columns time, tag and value."
             )
         mend = "Correct the tag, add it to the export, or leave it empty if there is no such meter."
+        if spare := sorted(self._exact.difference(*found)):
+            mend += f" On no meter are {listed(map(shortened, spare), 4)}."
         return mend + (f" In all, {missing:,} tags are missing." if missing > 1 else "")
 
 
