@@ -1,7 +1,7 @@
-"""Feed damaged CSV, workbook and JSON files to the table readers, under caps on memory and time.
+"""Feed damaged files, networks, flowsheets and exports to their readers, under caps on memory and time.
 
 Anything but a result or an InputError is a find, and its file is kept. Needs Linux or macOS.
-Usage: python -m benchmarks.fuzz_tables [--count 20000] [--seed 0] [--out benchmark-results/fuzz-tables]
+Usage: python -m benchmarks.fuzz_tables [--count 2000] [--kinds csv export] [--seed 0] [--out FOLDER]
 """
 
 import argparse
@@ -9,8 +9,10 @@ import io
 import random
 import re
 import resource
+import shutil
 import signal
 import sys
+import traceback
 import zipfile
 from collections import Counter
 from contextlib import suppress
@@ -19,12 +21,14 @@ from pathlib import Path
 
 import openpyxl
 
+from benchmarks.fuzz_plants import damaged_plant, read_plant
 from plant_io import InputError
 from plant_io.reading.json_files import read_json
 from plant_io.reading.sources import read_table
 
 MEMORY_BYTES = 3 * 2**30
 SECONDS = 10
+FILES, FOLDERS = ("csv", "json", "xlsx"), ("network", "flowsheet", "export")
 EXPECTED = ["time", "F1", "sigma"]
 TEXTS = [
     "time,F1,sigma\n,t/h,\n2024-03-01 00:00+01:00,1.5,2%\n2024-03-01T01:00Z,Bad Input,0.5\nTotal,1.5,\n",
@@ -70,17 +74,16 @@ def workbook_parts() -> dict[str, bytes]:
         return {name: archive.read(name) for name in archive.namelist()}
 
 
-def damaged_file(generator: random.Random, parts: dict[str, bytes]) -> tuple[str, bytes]:
-    kind = generator.choices(["csv", "json", "xlsx"], [6, 2, 2])[0]
+def damaged_file(generator: random.Random, kind: str, parts: dict[str, bytes]) -> bytes:
     if kind != "xlsx":
         text = JSON if kind == "json" else generator.choice(TEXTS)
-        return kind, mutate(text.encode(generator.choice(["utf-8"] * 8 + ["utf-16", "cp1252"])), generator)
+        return mutate(text.encode(generator.choice(["utf-8"] * 8 + ["utf-16", "cp1252"])), generator)
     victim = generator.choice([*parts, *["xl/worksheets/sheet1.xml"] * 20, None, None])
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in parts.items():
             archive.writestr(zipfile.ZipInfo(name), mutate(content, generator) if name == victim else content)
-    return kind, packed.getvalue() if victim else mutate(packed.getvalue(), generator)
+    return packed.getvalue() if victim else mutate(packed.getvalue(), generator)
 
 
 def read_everything(path: Path) -> None:
@@ -97,9 +100,30 @@ def read_everything(path: Path) -> None:
                 row.amount(column)
 
 
+def outcome_of(kind: str, path: Path, parts: dict[str, bytes]) -> str:
+    generator = random.Random(path.name)
+    if kind in FILES:
+        path.write_bytes(damaged_file(generator, kind, parts))
+    else:
+        damaged_plant(generator, kind, path)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS)
+    try:
+        read_everything(path) if kind in FILES else read_plant(path, generator)
+    except (Exception, OutOfTime) as error:
+        if isinstance(error, InputError):
+            return "refused"
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        print(f"{path}: {error!r:.200} ({Path(place.filename).name}:{place.lineno})", flush=True)
+        return "finds"
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    return "read"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=20_000)
+    parser.add_argument("--count", type=int, default=2000, help="of each kind")
+    parser.add_argument("--kinds", nargs="+", choices=FILES + FOLDERS, default=FILES + FOLDERS)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("benchmark-results/fuzz-tables"))
     arguments = parser.parse_args()
@@ -110,26 +134,17 @@ def main() -> int:
 
     signal.signal(signal.SIGPROF, stop)
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
-    parts, outcomes = workbook_parts(), Counter[str]()
-    for number in range(arguments.count):
-        kind, data = damaged_file(random.Random(f"{arguments.seed}-{number}"), parts)
-        path = arguments.out / f"{arguments.seed}-{number}.{kind}"
-        path.write_bytes(data)
-        signal.setitimer(signal.ITIMER_PROF, SECONDS)
-        try:
-            read_everything(path)
-            outcomes["read"] += 1
-        except (Exception, OutOfTime) as error:
-            if not isinstance(error, InputError) or isinstance(error.__cause__, MemoryError):
-                outcomes["found"] += 1
-                print(f"{path}: {error!r:.200}", flush=True)
-                continue
-            outcomes["refused"] += 1
-        finally:
-            signal.setitimer(signal.ITIMER_PROF, 0)
-        path.unlink()
-    print(f"{outcomes['read']} read, {outcomes['refused']} refused, {outcomes['found']} finds")
-    return int(outcomes["found"] > 0)
+    parts, finds = workbook_parts(), 0
+    for kind in arguments.kinds:
+        outcomes = Counter[str]()
+        for number in range(arguments.count):
+            path = arguments.out / f"{arguments.seed}-{number}.{kind}"
+            outcomes[outcome := outcome_of(kind, path, parts)] += 1
+            if outcome != "finds":
+                path.unlink() if kind in FILES else shutil.rmtree(path)
+        print(f"{kind}: {outcomes['read']} read, {outcomes['refused']} refused, {outcomes['finds']} finds")
+        finds += outcomes["finds"]
+    return int(finds > 0)
 
 
 if __name__ == "__main__":

@@ -99,6 +99,15 @@ class Periods:
             if is_averaged
             else gathering.by_stamps(self.side)
         )
+        if (
+            is_averaged
+            and not history.labels
+            and any(np.isfinite(own.values).any() for own in export.samples)
+        ):
+            raise InputError(
+                f"{export.source}: the samples cover less than half of any period of {self._settings.period}. "
+                "Give a shorter one."
+            )
         if np.isnan(history.values).all():
             reason = Counter(item.reason for item in history.set_aside).most_common(1) or [("no reading", 0)]
             raise InputError(

@@ -117,10 +117,8 @@ def _read_one(table: Table, meters: Sequence[Meter]) -> Export:
     tag_column = _tag_column(table, tags) if not is_wide or len(tags) == 1 else None
     if tag_column is None:
         return read_wide(table, meters, remarks)
-    if (
-        headings.find(tag_column)[0]
-        and TagIndex([tag_column]).find(table.sample(tag_column)[0])[0]
-        or tag_column in tags
+    if tag_column in tags or any(
+        headings.find(tag)[0] == [tag_column] for tag in table.sample(tag_column, 1)
     ):
         raise table.error("the export has no header. Add one, such as: time, tag, value.")
     dates = [column for column in table.columns if is_date(column)]

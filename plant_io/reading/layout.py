@@ -17,6 +17,7 @@ from plant_io.reading.numerals import is_number
 from plant_io.reading.remarks import Remark, listed
 
 _UNIT_IN_WORDS = re.compile(r"\b(?:in|units?:) ([^\s,;()]{2,})|[(\[]([^()\[\]]{2,})[)\]]", re.IGNORECASE)
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _MOST_NAMED_ROWS = 20
 
 
@@ -62,7 +63,7 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
         _refuse_surplus_cells(grid, rows, row_numbers, width)
     columns = list(itertools.islice(itertools.zip_longest(*rows, fillvalue=""), width))
     columns += [("",) * len(rows)] * (width - len(columns))
-    names = [" ".join(cell_text(cell).split()) for cell in header]
+    names = [" ".join(cell_text(cell).translate(_WIDE_BRACKETS).split()) for cell in header]
     _name_leading_column(names, columns)
     _name_pairs(names, columns)
     named = [position for position, name in enumerate(names) if name]

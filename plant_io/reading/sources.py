@@ -83,6 +83,8 @@ def read_tables(
                 raise
             if remarks is not None and not isinstance(error, _EmptyError):
                 remarks.doubt(f"the table {name!r} could not be read, and was left out. {error}")
+            elif remarks is not None and title in expect and ", sheet " not in str(error):
+                remarks.doubt(f"the file of the table {name!r} is empty, as a failed export leaves it.")
             continue
         if title in tables and title in expect:
             raise InputError(f"{tables[title].source} and {table.source} are both the {title}. Remove one.")

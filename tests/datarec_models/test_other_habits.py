@@ -146,6 +146,7 @@ REFUSED = {
         STREAMS,
         "row 3: spaces part 2",
     ),
+    "no tags in their column": (long("time,tag,value", T + ",,{v}"), STREAMS, "unknown tag 'FI-1'"),
     "only a set point": (wide("Time,FI-1.SP,FI-2.PV", T + ",{a},{b}"), STREAMS, "unknown tag 'FI-1'"),
 }
 
@@ -234,3 +235,13 @@ def test_a_habit_that_is_not_understood_is_refused(read, way):
     *tables, words = REFUSED[way]
     with pytest.raises(InputError, match=words):
         read(*tables)
+
+
+def test_a_unit_may_stand_in_wide_brackets(read):
+    assert read(PLAIN.replace("FI-1,FI-2", "FI-1（t/h）,FI-2（t/h）"))[0].measures == {"flow": "t/h"}
+
+
+def test_an_empty_file_among_a_flowsheets_tables_is_a_note(read, tmp_path):
+    read()
+    (tmp_path / "units.csv").touch()
+    assert "'units' is empty" in read_inputs(tmp_path, tmp_path / "readings.csv", None)[1].notes[0]
