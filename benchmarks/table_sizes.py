@@ -1,6 +1,6 @@
-"""Time and memory of the table readers, at the usual size and at ten times that, beside pandas and json.
+"""Time and memory of the table readers, at the usual size or multiples of it, beside pandas and json.
 
-The usual table is a year of hourly readings of 28 tags; the usual network has 10,000 arcs. All are synthetic.
+The usual table is a synthetic year of hourly readings of 100 tags. The usual network has 10,000 arcs.
 Usage: python -m benchmarks.table_sizes [--scales 1 10]
 """
 
@@ -20,7 +20,7 @@ from plant_io.reading.json_files import read_json
 from plant_io.reading.sources import read_table
 from plant_io.report.spreadsheets import write_workbook
 
-TAGS = [f"FI-{number}" for number in range(28)]
+TAGS = [f"FI-{number}" for number in range(100)]
 
 
 def write_samples(folder: Path, scale: int) -> list[Path]:
@@ -50,7 +50,7 @@ def read_with_peer(path: Path) -> None:
     if path.suffix == ".json":
         json.loads(path.read_text())
     elif path.suffix == ".xlsx":
-        pd.read_excel(path)
+        pd.read_excel(path, engine="openpyxl")
     else:
         german = {"sep": ";", "decimal": ",", "dayfirst": True} if path.stem == "german" else {}
         pd.read_csv(path, parse_dates=["time"], **german)
@@ -66,7 +66,7 @@ def measure(path: Path) -> tuple[float, float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scales", type=int, nargs="+", default=[1, 10])
+    parser.add_argument("--scales", type=int, nargs="+", default=[1])
     print(f"{'file':15}{'scale':>6}{'MB':>7}{'CPU s':>8}{'peak MB':>9}{'peer s':>8}")
     for scale in parser.parse_args().scales:
         # A new process for each step, so that each peak is its own.

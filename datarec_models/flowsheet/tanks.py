@@ -73,6 +73,8 @@ def _unit(row: Row, column: str) -> str:
 
 def _in_unit(row: Row, column: str, unit: str) -> float:
     value, _ = stated_figure(row, column)
+    if value and not 1e-12 < abs(value) < 1e12:
+        raise row.error(f"no tank has a size of {value:g}. Correct it.", column)
     try:
         return convert(value, measure(_unit(row, column)), measure(unit))
     except UnitError as error:

@@ -23,6 +23,7 @@ from plant_io.reading.remarks import Remarks, listed
 from solver_plugin.arrays import Indices, Vector
 
 _LONG_PERIOD = 1.5 * 3600  # in a longer one, a change of the clocks leaves no gap and no repeat to show it
+_YEARS = range(1800, 2262)  # beyond them, as in 9999-12-31, a date is a placeholder
 _NEARLY_A_DAY = 22 * 3600.0
 
 
@@ -45,7 +46,6 @@ class Periods:
         ]
         self._export = replace(
             export,
-            times=list(export.times),
             labels=list(export.labels),
             samples=samples,
             remarks=self.remarks,
@@ -56,7 +56,8 @@ class Periods:
             settings,
             time_unit,
         )
-        self._dated = are_dated(export.times)
+        self._export.times = [time if time and time.year in _YEARS else None for time in export.times]
+        self._dated = are_dated(self._export.times)
         self._length = duration_in_seconds(settings.period) if settings.period else None
         self.side = settings.stamps or ("start" if is_start(export.time_column) else "end")
         self._names_days = export.names_days and not settings.stamps
@@ -99,14 +100,11 @@ class Periods:
             if is_averaged
             else gathering.by_stamps(self.side)
         )
-        if (
-            is_averaged
-            and not history.labels
-            and any(np.isfinite(own.values).any() for own in export.samples)
-        ):
+        has_numbers = any(np.isfinite(own.values).any() for own in export.samples)
+        if is_averaged and has_numbers and not history.labels:
             raise InputError(
-                f"{export.source}: the samples cover less than half of any period of {self._settings.period}. "
-                "Give a shorter one."
+                f"{export.source}: the samples cover less than half of any period of "
+                f"{self._settings.period}. Give a shorter one."
             )
         if np.isnan(history.values).all():
             reason = Counter(item.reason for item in history.set_aside).most_common(1) or [("no reading", 0)]

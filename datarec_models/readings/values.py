@@ -15,6 +15,7 @@ from solver_plugin.arrays import Indices, Mask, Vector
 
 EMPTY = "empty"
 _SAID_GOOD = re.compile(r"([-+\d.,e]+) ?[(\[]?(?:good|ok)[)\]]?", re.IGNORECASE)
+_NO_LENGTH = "its period has no length"  # an amount at the only time that there is gives no rate
 _OVERFLOW = 1e30  # historians write the largest float, or near it, for a failed input
 _PLACEHOLDERS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 
@@ -38,7 +39,8 @@ class Samples:
     def at(self, positions: Indices) -> "Samples":
         values = self.values[positions]
         reasons = {
-            new: self.reasons[int(positions[new])] for new in np.flatnonzero(np.isnan(values)).tolist()
+            new: self.reasons.get(int(positions[new]), _NO_LENGTH)
+            for new in np.flatnonzero(np.isnan(values)).tolist()
         }
         return Samples(self.rows[positions], values, reasons, self.unit, self.time_weights)
 

@@ -142,6 +142,8 @@ def convert(values: Any, source: Measure, target: Measure, density: tuple[Any, M
         return values
     scale = ratio(source, target, density)
     if source.basis == "API":
+        if any(value <= -131.5 for value in getattr(values, "flat", [values])):
+            raise UnitError("an API gravity must be above -131.5. Correct the figure.")
         values = _WATER_AT_60F * 141.5 / (131.5 + values)
     values = values * scale + (source.offset - target.offset) / target.factor
     return _WATER_AT_60F * 141.5 / values - 131.5 if target.basis == "API" else values

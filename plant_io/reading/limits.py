@@ -5,7 +5,7 @@ JSON_BYTES = 64 * 2**20
 UNPACKED_BYTES = 512 * 2**20
 WORKBOOK_PARTS = 10_000
 # Real sheets pack to a byte or more for a tag, and padding to a thousandth of that.
-XML_TAGS, XML_TAGS_PER_BYTE = 1_500_000, 5
+XML_TAGS, XML_TAGS_PER_BYTE = 500_000, 5
 TABLES = 1_000
 ROWS = 5_000_000
 COLUMNS = 100_000
