@@ -4,7 +4,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TextIO
 
 from pyomo.common.errors import InfeasibleConstraintException
@@ -124,12 +124,17 @@ class Engine:
 
     def _give_notice(self, request: Request) -> None:
         """The log has the notice. When nobody sees the log, warn, but not on each of many solves."""
-        notice, options = request.settings.notice, request.settings.options
+        settings, options = request.settings, request.settings.options
         given = self._notices if self.shared_notices is None else self.shared_notices
+        news = replace(
+            settings,
+            ignored=[name for name in settings.ignored if name not in given],
+            passed_over="" if settings.passed_over in given else settings.passed_over,
+        )
         in_log = request.shown and options.print_level > 0 and not options.suppress_all_output
-        if notice and notice not in given and not in_log:
-            logger.warning(notice)
-        given.add(notice)
+        if news.notice and not in_log:
+            logger.warning(news.notice)
+        given.update(settings.ignored, [settings.passed_over])
 
 
 def solve_model(

@@ -89,7 +89,8 @@ def test_ipopts_tuning_options_give_one_notice(hs71, caplog):
     with caplog.at_level(logging.WARNING):
         solver.solve(hs71)
         solver.solve(hs71)
-    assert [record.getMessage().count("ma57_pivtol") for record in caplog.records] == [1]
+        solver.solve(hs71, options={"mu_oracle": "probing"})
+    assert [record.getMessage().count("ma57_pivtol") for record in caplog.records] == [1, 0]
 
 
 @pytest.mark.parametrize(
