@@ -36,15 +36,16 @@ def with_plain_sigmas(table: Table, remarks: Remarks) -> Table:
     )
     relative, absolute = (first(f"{_SIGMA}(?:{word})|(?:{word}){_SIGMA}") for word in ("rel.*|%", "abs.*"))
     plain = table.find("flow_sigma") or table.find("sigma") or ""
+    widths = {column: width for form, width in _WIDTHS.items() if (column := first(f"(?:{form})%?"))}
     if relative and (absolute or not plain):
         sources = {relative: ("%" if "%" in relative + table.units.get(relative, "") else "relative", 1.0)}
         sources |= {absolute: ("absolute", 1.0)} if absolute else {}
-    elif plain:
+    elif plain and plain not in widths:
         is_of_span = any(_OF_SPAN.search(text) for text in (plain, *table.sample(plain, len(table))))
         sources = {plain: (heading_unit(table, plain), 1.0)} if kinds or is_of_span else {}
     else:
-        widths = [(column, width) for form, width in _WIDTHS.items() if (column := first(f"(?:{form})%?"))]
-        sources = {column: ("%" * _says_percent(keys[column]), width) for column, width in widths[:1]}
+        chosen = [plain] if plain else list(widths)[:1]
+        sources = {column: ("%" * _says_percent(keys[column]), widths[column]) for column in chosen}
     if not sources:
         return table
     cells = [

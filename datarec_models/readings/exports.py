@@ -32,7 +32,7 @@ _VALUE_FORMS = (
 )
 _ANY_VALUE = "|".join(_VALUE_FORMS)
 _WORD = re.compile(r"[^\s:=()\[\]]+")
-_ABOUT = re.compile(r"desc|units?\b|eng|uom|total|average|min|max", re.IGNORECASE)  # lines within a block
+_ABOUT = re.compile(r"(?:desc\w*|(?:eng\w*\.? ?)?units?|uom) ?[:= ]", re.IGNORECASE)  # lines within a block
 _SEARCHED_COLUMNS = 12
 
 
@@ -96,7 +96,7 @@ def _with_tags_named(table: Table, tags: list[str], file_name: str) -> Table:
         # Any other line of words may head a block too: that of a tag which is on no meter.
         if not is_date(cells[0]) and not any(map(is_number, cells)):
             texts = [cell_text(cell) for cell in cells if cell != ""]
-            is_heading = row + 1 < len(table) and not _ABOUT.match(texts[0] if texts else "")
+            is_heading = row + 1 < len(table) and not _ABOUT.match(" ".join(texts))
             tag = tag_in(texts) or (" ".join(texts) if is_heading else tag)
         else:
             rows.append(row)

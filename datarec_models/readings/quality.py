@@ -24,10 +24,10 @@ _SCHEMES = {
 QUALITY_WORD = "|".join(_SCHEMES.values())
 _PREFIX = r"(?:iptrend|ipinput|ipvalue|ip|tag|value|reading|pv)?"
 _TRUE, _FALSE = ("true", "yes", "y", "1", "-1"), ("false", "no", "n", "0")
-_GOOD = re.compile(r"good|gut$|g$|ok\b|normal|valid|true$", re.IGNORECASE)
+_GOOD = re.compile(r"good|gut$|g$|ok\b|normal|valid|healthy|online|true$", re.IGNORECASE)
 _BAD = re.compile(
     r"bad|b$|uncertain|doubt|question|suspect|err|fail|invalid|i/o|no data|time ?out|off|stale|false$|"
-    r"schlecht",
+    r"schlecht|unhealthy|fault|\w+[ _](?:fail|fault|error|off\b)",
     re.IGNORECASE,
 )
 _OPC_GOOD = range(192, 220)  # OPC DA's low byte; Ignition's good codes lie here too

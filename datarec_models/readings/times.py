@@ -179,7 +179,12 @@ def _last_of(span: str) -> str:
 def _clocks(texts: list[str], heading: str) -> list[timedelta | None]:
     """Whole numbers are hours under such a heading, and else the 1300 of a log sheet."""
     numbers = [int(text) for text in texts if _DIGITS.fullmatch(text)]
-    if any(number > 24 for number in numbers) and all(n <= 2400 and n % 100 < 60 for n in numbers):
+    is_clock = re.search("time|hour|hr", heading, re.IGNORECASE)
+    if (
+        is_clock
+        and any(number >= 100 for number in numbers)
+        and all(n <= 2400 and n % 100 < 60 for n in numbers)
+    ):
         texts = [f"{int(text) // 100}:{text[-2:]:0>2}" if _DIGITS.fullmatch(text) else text for text in texts]
     elif name_key(heading) in _HOUR_NAMES:
         texts = [f"{hour[1]}:00" if (hour := _HOUR.fullmatch(text)) else text for text in texts]

@@ -143,7 +143,7 @@ _MULTIPLES |= dict.fromkeys(("1000", "1,000", "000", "'000", "x1000", "103", "e3
 _SHORT_FORMS = [
     (re.compile(pattern, re.IGNORECASE), written_out)
     for pattern, written_out in (
-        (r"(?:^| )per ", "/"),
+        (r"(?:^|[ _])per[ _]", "/"),
         (r"/ ?period$", ""),
         (r"^(k|mm?)?b(?:p?[sc]?d|opd)$", r"\1bbl/d"),
         (r"^(k|mm?)?bph$", r"\1bbl/h"),

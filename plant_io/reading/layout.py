@@ -43,6 +43,8 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
     preamble = grid.rows[header_position : first + described]
     kept = [row for row in range(first + described, len(grid.rows)) if grid.rows[row] not in preamble]
     sections = [row for row in kept if _is_section(grid.rows[row])] if len(header) > 2 else []
+    if sections and any(is_date(grid.rows[row][0]) for row in kept[:_MOST_NAMED_ROWS]):
+        sections = []  # among times, such a line says whose they are
     kept = sorted(set(kept).difference(sections)) if sections else kept
     end = len(kept) - count_footer_rows([grid.rows[row] for row in kept])
     kept, footer = kept[:end], kept[end:]

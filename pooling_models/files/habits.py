@@ -32,7 +32,7 @@ def plain_table(name: str, table: Table, nodes: Nodes, qualities: Collection[str
         table = _from_matrix(table, known, remarks)
     table = _with_units_last(Sheet(name, table, qualities), qualities)
     table = _with_names_repeated(Sheet(name, table, qualities), remarks)
-    table = _with_periods_down(Sheet(name, table, qualities), qualities)
+    table = _with_periods_down(Sheet(name, table, qualities), qualities, remarks)
     table = _switched(Sheet(name, table, qualities), qualities, remarks)
     for field in _NAMING.get(name, ()):
         table = _with_lists_spread(Sheet(name, table), field, known, nodes.get("products", []), remarks)
@@ -82,7 +82,7 @@ def _from_matrix(table: Table, known: Collection[str], remarks: Remarks) -> Tabl
     return long.edited({"mark": None}, marked)
 
 
-def _with_periods_down(sheet: Sheet, qualities: Collection[str]) -> Table:
+def _with_periods_down(sheet: Sheet, qualities: Collection[str], remarks: Remarks) -> Table:
     """Columns such as `price Week 1` become rows of their periods, under a row for all periods."""
     table, key = sheet.table, sheet.columns.get(layout.TABLES[sheet.name][0])
     if sheet.name not in ("feeds", "products") or key is None or "period" in sheet.columns:
@@ -95,6 +95,8 @@ def _with_periods_down(sheet: Sheet, qualities: Collection[str]) -> Table:
     }
     if len(labels := list(dict.fromkeys(label for _, label in parts.values()))) < 2:
         return table
+    text = f"{listed(map(repr, parts), 4)} are read as the figures of the periods {listed(labels, 4)}."
+    remarks.add("doubt" if any(map(str.isdigit, labels)) else "assumption", table.source, text)
     count = len(table)
     columns: dict[str, list[Cell]] = defaultdict(lambda: [""] * (count * (1 + len(labels))))
     for column in (column for column in table.columns if column not in parts):

@@ -109,6 +109,39 @@ EXPORTS = {
         bad="False",
         good="True",
     ),
+    "blocks under a tag and a colon": "|".join(
+        f"FI-{tag}:|Time,Value,Status|" + rows_of(T + ",{v},{flag}", tag) for tag in (1, 2)
+    ),
+    "PHD's confidence beside each tag": wide(
+        "Timestamp,FI-1 - Value,FI-1 - Confidence,FI-2 - Value,FI-2 - Confidence",
+        T + ",{a},100,{n},{flag}",
+        "-1",
+        "100",
+    ),
+    "PI's events with its states": long(
+        "tag,time,value,status,svalue", "{tag}," + T + ",{v},{flag},", bad="-307", good="0"
+    ),
+    "Ignition's tag history": long(
+        "path,t_stamp,floatvalue,dataintegrity",
+        "[default]Area/{tag}," + T + ",{v},{flag}",
+        bad="600",
+        good="192",
+    ),
+    "Wonderware's three qualities": long(
+        "DateTime,TagName,Value,vValue,Quality,QualityDetail,OPCQuality,wwResolution",
+        T + ",{tag},{v},{v},{flag},3600000",
+        bad="1,24,24",
+        good="0,192,192",
+    ),
+    "a health column": long(
+        "When,Point,Reading,Health", T + ",{tag},{v},{flag}", bad="Comm Fail", good="Healthy"
+    ),
+    "a column of errors": long("time,tag,value,error", T + ",{tag},{v},{flag}", bad="Scan Off", good=""),
+    "a column of ones and noughts": long(
+        "time,tag,value,IsValid", T + ",{tag},{v},{flag}", bad="0", good="1"
+    ),
+    "long dates": wide("Time,FI-1,FI-2", '"Saturday, March 14, 2026 {p}:00:00 PM",{a},{b}'),
+    "the time in the last column": wide("FI-1,FI-2,Timestamp", "{a},{b}," + T),
     "a count of rows at the foot": PLAIN + "||(3 rows affected)",
 }
 FLOWSHEETS = {
@@ -122,6 +155,7 @@ FLOWSHEETS = {
     "|feed,,U,FI-1,2,relative %|top,U,,FI-2,1.5,absolute",
     "percent of span": f"{FLOWS},span|feed,,U,FI-1,2% of reading,|top,U,,FI-2,1% of span,150",
     "design flows beside the meters": f"{FLOWS},design flow|feed,,U,FI-1,2%,100|top,U,,FI-2,1.5,50",
+    "a sigma that is two": "stream,from,to,tag,sigma (k=2)|feed,,U,FI-1,4%|top,U,,FI-2,3",
     "a 95% interval so called": "stream,from,to,tag,uncertainty (95%)|feed,,U,FI-1,±3.92%|top,U,,FI-2,±2.94",
 }
 REFUSED = {
@@ -245,3 +279,8 @@ def test_an_empty_file_among_a_flowsheets_tables_is_a_note(read, tmp_path):
     read()
     (tmp_path / "units.csv").touch()
     assert "'units' is empty" in read_inputs(tmp_path, tmp_path / "readings.csv", None)[1].notes[0]
+
+
+def test_numbered_days_under_a_dated_title_are_no_times_of_day(read):
+    history = read("Date: 2026-03-01|Day,FI-1,FI-2|" + "|".join(f"{day},1,1" for day in range(1, 31)))[1]
+    assert history.times is None

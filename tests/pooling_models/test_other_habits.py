@@ -190,6 +190,55 @@ SAME = {
         },
         WEEKS,
     ),
+    "units after a slash": ({"feeds": f"feed,cost / $/bbl,max_supply / bbl,RON,sulfur / ppm{ROWS}"}, {}),
+    "a labelled row of units": ({"feeds": f"{FEEDS}|Units,USD/bbl,bbl,-,mg/kg{ROWS}"}, {}),
+    "units in the names' tails": (
+        {"feeds": f"feed,cost_usd_per_bbl,max_supply_bbl,RON,sulfur_ppm{ROWS}"},
+        {},
+    ),
+    "limits with units and sides": (
+        {"specifications": "Grade,RON (min),Sulfur ppm (max)|Regular,90,10|Premium,95,no limit"},
+        {},
+    ),
+    "the side before the unit": (
+        {"specifications": 'Grade,"RON, min","Sulfur, max, ppm"|Regular,90,10|Premium,95,–'},
+        {},
+    ),
+    "a sign in the heading": ({"specifications": "Grade,RON >=,sulfur ≤|Regular,90,10|Premium,95,"}, {}),
+    "lower and upper limits": (
+        {
+            "specifications": PLAIN["specifications"].replace(
+                "product,quality,min,max", "Blend,Spec,Lower Limit,Upper Limit"
+            )
+        },
+        {},
+    ),
+    "German numbers and units": (
+        {
+            "feeds": "feed;cost [€/m³];max_supply [m³];RON;sulfur"
+            "|Naphtha;70,00;700,0;80;20|Reformate;100,00;1.400,0;100;2"
+        },
+        {},
+    ),
+    "months by name, last first": (
+        {
+            "products": "product,month,price,max_demand|Regular,Feb-27,96,2200"
+            "|Regular,Jan-27,95,2100|Premium,,105,500"
+        },
+        WEEKS,
+    ),
+    "weeks across a new year": (
+        {"products": "product,week,price,max_demand|Regular,52,95,2100|Regular,1,96,2200|Premium,,105,500"},
+        WEEKS,
+    ),
+    "a tank's capacity beside its heel": (
+        TANK | {"pools": "Tank,Min level,Tank capacity,Current stock,RON,sulfur|TK1,100,2000,500,91,8"},
+        TANK,
+    ),
+    "the least and the most in short": (
+        {"products": "Grade,Price,Min,Max|Regular,95,0,2100|Premium,105,-,500"},
+        {},
+    ),
     "numbered sheets": (
         dict.fromkeys(PLAIN, "") | {f"{n} {name.title()}": PLAIN[name] for n, name in enumerate(PLAIN, 1)},
         {},
@@ -228,6 +277,10 @@ NAMED = {
     "the blend limit among the feeds": (
         {"feeds": f"{FEEDS},Max % in blend|Naphtha,70,700,80,20,40|Reformate,100,1400,100,2,"},
         "No specification or rule uses 'Max % in blend'",
+    ),
+    "prices in tiers": (
+        {"products": "product,price 1,price 2|Regular,95,90|Premium,99,98"},
+        "the periods 1, 2",
     ),
     "figures in a matrix": (
         TANK | {"arcs": "from,TK1,Regular|Naphtha,0.5,|TK1,,x"},
