@@ -1,4 +1,4 @@
-"""Each reading, sigma, limit and heat capacity, converted to the flowsheet's own units."""
+"""Each reading, sigma and limit, converted to the flowsheet's own units."""
 
 import math
 from collections import defaultdict
@@ -13,6 +13,7 @@ from datarec_models.flowsheet.parts import FRACTION, SECONDS, Flowsheet, Fluid, 
 from datarec_models.readings.cutting import Periods
 from datarec_models.readings.history import History
 from datarec_models.units.choice import Choice, group_of
+from datarec_models.units.constants import converted_equation, converted_fluid, converted_reaction
 from datarec_models.units.densities import Densities
 from datarec_models.units.levels import amount_at
 from plant_io.measures.spellings import is_unit, long_form, words_of
@@ -61,6 +62,7 @@ class Conversion:
         self._units = dict(self._history.units)
         self._densities = Densities(flowsheet, self._history, self._columns, remarks)
         self._meters: dict[Meter, Meter] = {}
+        self._has_fluid_units = any(getattr(stream.fluid, "unit", "") for stream in flowsheet.streams)
         self._converted: set[str] = set()
         self._assumed: dict[str, list[str]] = defaultdict(list)
         stated: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
@@ -93,8 +95,10 @@ class Conversion:
             flowsheet,
             streams=[self._stream(stream) for stream in flowsheet.streams],
             units=[self._unit(unit) for unit in flowsheet.units],
-            equations=[self._equation(equation) for equation in flowsheet.equations],
-            reactions=[self._reaction(reaction) for reaction in flowsheet.reactions],
+            equations=[
+                converted_equation(equation, choice, self._remarks) for equation in flowsheet.equations
+            ],
+            reactions=[converted_reaction(reaction, choice) for reaction in flowsheet.reactions],
             time_unit=choice.time_unit,
         )
         names = {name for _, name, _ in _quantities(flowsheet)}
@@ -110,7 +114,8 @@ class Conversion:
     def _stream(self, stream: Stream) -> Stream:
         given = {name: self._quantity(stream, name, quantity) for name, quantity in stream.quantities()}
         fractions = {name: given.pop(FRACTION + name) for name in stream.fractions}
-        fluid = self._fluid(stream, stream.fluid) if isinstance(stream.fluid, Fluid) else stream.fluid
+        if isinstance(fluid := stream.fluid, Fluid):
+            fluid = converted_fluid(stream, fluid, self._has_fluid_units, self._choice, self._remarks)
         return replace(stream, fractions=fractions, fluid=fluid, density=None, **given)  # type: ignore[arg-type]
 
     def _unit(self, unit: Unit) -> Unit:
@@ -285,51 +290,6 @@ class Conversion:
                 )
         elif any(word.token for word, _ in words_of(unit) or ()) and (unsure := measure(unit).ambiguity):
             self._remarks.doubt(f"{unsure}. The results are in the same unit.")
-
-    def _fluid(self, stream: Stream, fluid: Fluid) -> Fluid:
-        choice = self._choice
-        degree = find_measure(choice.own["temperature"]) if choice.own["temperature"] else None
-        has_units = any(getattr(other.fluid, "unit", "") for other in self._flowsheet.streams)
-        if not (has_units or (choice.own["duty"] and choice.own["flow"])):
-            return fluid
-        unit = fluid.unit or choice.heat_capacity
-        if not fluid.unit:
-            topic = "assumption" if unit.startswith("kJ") and not has_units else "doubt"
-            self._remarks.add(topic, "", f"a heat capacity without a unit is taken as {unit}.")  # type: ignore[arg-type]
-        try:
-            # Without a unit, the temperatures are in the heat capacity's own degrees.
-            degree = degree or measure("F" if "btu" in unit.casefold() else "K")
-            scale = ratio(measure(unit), measure(choice.enthalpy) / degree)
-        except UnitError as error:
-            raise fault(stream, f"the heat capacity of {stream.name!r}: {error}") from None
-        if math.isclose(scale, 1.0, rel_tol=1e-12):
-            return Fluid(fluid.enthalpy)
-        self._remarks.add(
-            "conversion", "heat capacities", f"{unit} to {choice.enthalpy} per {degree}, times {scale:.6g}."
-        )
-        return Fluid(tuple(scale * factor for factor in fluid.enthalpy))
-
-    def _equation(self, equation: Any) -> Any:
-        own, unit = self._choice.own["flow"], equation.unit or self._choice.given["flow"]
-        if not equation.total or not own or is_same_unit(unit, own):
-            return replace(equation, unit="")
-        try:
-            total = convert(equation.total, measure(unit), measure(own))
-        except UnitError as error:
-            raise fault(equation, f"the total of {equation.name!r}: {error} Write it in {own}.") from None
-        self._remarks.add("conversion", f"the total of {equation.name!r}", f"{unit} to {own}.")
-        return replace(equation, total=total, unit="")
-
-    def _reaction(self, reaction: Any) -> Any:
-        if not (reaction.heat and reaction.heat_unit):
-            return reaction
-        try:
-            heat = convert(reaction.heat, measure(reaction.heat_unit), measure(self._choice.enthalpy))
-        except UnitError as error:
-            raise fault(
-                reaction, f"the heat of {reaction.name!r}: {error} Write it for a unit of mass."
-            ) from None
-        return replace(reaction, heat=heat, heat_unit="")
 
     def _name_assumptions(self, measures: dict[str, str]) -> None:
         choice = self._choice

@@ -8,7 +8,7 @@ from typing import Any
 
 from plant_io import InputError, TableFormat
 from plant_io.reading.json_files import read_json
-from plant_io.reading.remarks import Remarks, listed
+from plant_io.reading.remarks import Remarks, explain_by_unread, listed
 from plant_io.reading.sources import read_tables
 from pooling_models.files.document import network_from
 from pooling_models.files.recognition import expected_headings, known_sheets, refuse_empty_files
@@ -34,9 +34,7 @@ def read_network(source: Any, *, table_format: TableFormat | None = None) -> Net
     try:
         network = _read(source, table_format or TableFormat(), remarks)
     except InputError as error:
-        # What was passed over is often the cause: without its periods, a row seems to be given twice.
-        unread = [note for note in remarks.doubts if "was not read" in note]
-        error.args = (" ".join([str(error), *unread[:3]]),)
+        explain_by_unread(error, remarks)
         raise
     return replace(network, notes=remarks.doubts, how_read=list(remarks))
 
