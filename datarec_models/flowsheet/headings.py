@@ -11,8 +11,8 @@ from plant_io.reading.table import Table
 
 _OTHER_NAMES = {
     "stream": "stream(?:name|no|id|number)|name|line",
-    "from": "source(?:unit|node)?|origin|from(?:unit|node|equipment|vessel)",
-    "to": "(?:target|destination)(?:unit|node)?|dest|to(?:unit|node|equipment|vessel)",
+    "from": "source(?:unit|node)?|origin|upstream(?:unit|node)?|from(?:unit|node|equipment|vessel)",
+    "to": "(?:target|destination|downstream)(?:unit|node)?|dest|to(?:unit|node|equipment|vessel)",
     "flow_tag": "(?:instrument|meter|pi|dcs|historian)?tag(?:name|no|id)?|meter|flowmeter|instrument",
     "flow_sigma": "(?:flow)?(?:sigma|stddev|stdev|sd|standarddeviation)",
     "flow_unit": "units?|uom|engunits?",
@@ -42,6 +42,25 @@ def with_usual_names(table: Table, remarks: Remarks) -> Table:
         remarks.add("assumption", table.where(column=names[place]), f"it is the column {usual}.")
         names[place], keys[place] = f"{field} ({unit})" if unit else usual, name_key(field)
     return table if names == table.columns else table.renamed(names)
+
+
+def with_ends_from_matrix(table: Table, remarks: Remarks) -> Table:
+    """An incidence matrix has a column for each unit, with 1 for a stream in and -1 for one out."""
+    if table.find("from", "to"):
+        return table
+    marks = {column: set(table.sample(column, len(table))) - {"0"} for column in table.columns}
+    units = [column for column, found in marks.items() if "-1" in found and found <= {"1", "+1", "-1"}]
+    if not units:
+        return table
+    ends: dict[str, list[str]] = {"from": [], "to": []}
+    for row in table:
+        for end, sign in (("from", -1), ("to", 1)):
+            found = [unit for unit in units if row.number(unit) == sign]
+            if len(found) > 1:
+                raise row.error(f"{listed(found)} each have {sign}, but a stream has two ends. Keep one.")
+            ends[end].append("".join(found))
+    remarks.doubt(f"the units are {listed(units)}, with 1 for a stream in and -1 for one out.", table.source)
+    return table.edited({**dict.fromkeys(units), **ends})
 
 
 def with_open_ends(table: Table, units: Table | None, remarks: Remarks) -> Table:

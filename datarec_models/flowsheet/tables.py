@@ -10,7 +10,12 @@ from typing import Any, cast
 
 from datarec_models.flowsheet.columns import QuantityColumns, is_blank, sort_columns, stated_figure
 from datarec_models.flowsheet.further_tables import FURTHER_COLUMNS, read_further_tables
-from datarec_models.flowsheet.headings import describe, with_open_ends, with_usual_names
+from datarec_models.flowsheet.headings import (
+    describe,
+    with_ends_from_matrix,
+    with_open_ends,
+    with_usual_names,
+)
 from datarec_models.flowsheet.parts import (
     FRACTION,
     STREAM_QUANTITIES,
@@ -55,8 +60,8 @@ def read_flowsheet(source: Any, *, table_format: TableFormat | None = None) -> F
     """Read a table of streams, or a workbook, folder or dict of tables. A table may be a DataFrame."""
     remarks = Remarks()
     tables = _open(source, table_format, remarks)
-    tables["streams"] = with_usual_names(with_plain_sigmas(tables["streams"], remarks), remarks)
-    tables["streams"] = with_open_ends(tables["streams"], tables.get("units"), remarks)
+    listing = with_usual_names(with_plain_sigmas(tables["streams"], remarks), remarks)
+    tables["streams"] = with_open_ends(with_ends_from_matrix(listing, remarks), tables.get("units"), remarks)
     settings = read_settings(tables.get("settings"))
     if not len(tables["streams"]):
         raise tables["streams"].error("there are no streams under the header. Add a row for each stream.")

@@ -18,9 +18,11 @@ _WIDTHS = {
     rf"{_PLUS_MINUS}(?:k=2|2sigma|2σ|2sd)|2sigma|2σ": 2.0,
     rf"{_PLUS_MINUS}(?:k=1|1sigma|1σ|1sd)|1sigma|1σ|standarduncertainty": 1.0,
 }
-_RELATIVE = re.compile(r"rel\w*\.?(?: ?%)?|%|percent\w*|% ?(?:of )?(?:reading|rdg|rate|value)", re.IGNORECASE)
+_OF_READING = r"% ?(?:(?:of )?(?:reading|rdg|rate|value)|o\.?r\.?)"
+_RELATIVE = re.compile(rf"rel\w*\.?(?: ?%)?|%|percent\w*|{_OF_READING}", re.IGNORECASE)
 _ABSOLUTE = re.compile(r"abs\w*\.?", re.IGNORECASE)
 _OF_SPAN = re.compile(r"% ?(?:of )?(?:span|range|full ?scale|f\.?s\.?d?|urv)", re.IGNORECASE)
+_SAYS_BASIS = re.compile(rf"{_OF_SPAN.pattern}|(?:{_OF_READING}|\d ?abs\w*\.?)$", re.IGNORECASE)
 _FIGURE = re.compile(r"(?:±|\+/?-)? ?([\d.,]+(?:e[+-]?\d+)?) ?(.*)", re.IGNORECASE)
 
 
@@ -35,14 +37,14 @@ def with_plain_sigmas(table: Table, remarks: Remarks) -> Table:
         first("(?:flow)?(?:span|range|fullscale|urv).*"),
     )
     relative, absolute = (first(f"{_SIGMA}(?:{word})|(?:{word}){_SIGMA}") for word in ("rel.*|%", "abs.*"))
-    plain = table.find("flow_sigma") or table.find("sigma") or ""
+    plain = table.find("flow_sigma") or first(_SIGMA)
     widths = {column: width for form, width in _WIDTHS.items() if (column := first(f"(?:{form})%?"))}
     if relative and (absolute or not plain):
         sources = {relative: ("%" if "%" in relative + table.units.get(relative, "") else "relative", 1.0)}
         sources |= {absolute: ("absolute", 1.0)} if absolute else {}
     elif plain and plain not in widths:
-        is_of_span = any(_OF_SPAN.search(text) for text in (plain, *table.sample(plain, len(table))))
-        sources = {plain: (heading_unit(table, plain), 1.0)} if kinds or is_of_span else {}
+        says_basis = any(_SAYS_BASIS.search(text) for text in (plain, *table.sample(plain, len(table))))
+        sources = {plain: (heading_unit(table, plain), 1.0)} if kinds or says_basis else {}
     else:
         chosen = [plain] if plain else list(widths)[:1]
         sources = {column: ("%" * _says_percent(keys[column]), widths[column]) for column in chosen}

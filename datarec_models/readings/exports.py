@@ -11,7 +11,7 @@ from datarec_models.readings.long import read_long
 from datarec_models.readings.quality import scheme_of
 from datarec_models.readings.several import joined
 from datarec_models.readings.tags import MissingTag, TagIndex
-from datarec_models.readings.times import TIME_NAMES, are_dated, holds_dates, read_times
+from datarec_models.readings.times import TIME_NAMES, are_dated, holds_dates, read_times, with_hours_down
 from datarec_models.readings.values import Export
 from datarec_models.readings.wide import read_wide
 from plant_io import TableFormat
@@ -28,11 +28,14 @@ _TAG_NAMES = ("tag", "tagname", "point", "pointname", "name", "item", "sensor", 
 _VALUE_FORMS = (
     r"value",
     r"reading|val|pv|average|avg",
-    r"(?:iptrend|ipinput|ip|float|num|numeric|avg|var|tag|real)value|result|mean|wert",
+    r"(?:iptrend|ipinput|ip|float|double|num|numeric|avg|var|tag|real)value|result|mean|wert",
 )
 _ANY_VALUE = "|".join(_VALUE_FORMS)
 _WORD = re.compile(r"[^\s:=()\[\]]+")
 _ABOUT = re.compile(r"(?:desc\w*|(?:eng\w*\.? ?)?units?|uom) ?[:= ]", re.IGNORECASE)  # lines within a block
+_AGGREGATE = re.compile(
+    r"(?P<mean>(?:time)?(?:avg|average|mean))|min(?:imum)?|max(?:imum)?|st(?:d|dev|ddev)|count|range"
+)
 _SEARCHED_COLUMNS = 12
 
 
@@ -127,8 +130,23 @@ def _read_one(table: Table, meters: Sequence[Meter]) -> Export:
         for column in [column for column in table.filled() if column not in (tag_column, units, *dates)]:
             remarks.doubt("it is not headed by a date, and was not read.", table.where(column=column))
         return read_wide(table.transposed(tag_column, units, dates, "time"), meters, remarks)
-    table = table.filled_down(tag_column, remarks)
+    table = with_hours_down(_without_extremes(table.filled_down(tag_column, remarks), remarks), remarks)
     return read_long(table, meters, tag_column, _value_column(table, tag_column, remarks), remarks)
+
+
+def _without_extremes(table: Table, remarks: Remarks) -> Table:
+    """An export of aggregates may have a row for the mean, one for the least and one for the most."""
+    for column in table.columns[:_SEARCHED_COLUMNS]:
+        if not all(_AGGREGATE.fullmatch(name_key(text)) for text in table.sample(column)):
+            continue
+        kinds = [cell_text(cell) for cell in table.cells(column)]
+        found = {kind: _AGGREGATE.fullmatch(name_key(kind)) for kind in dict.fromkeys(kinds)}
+        means = [kind for kind, match in found.items() if match and match["mean"]]
+        if len(means) == 1 and len(found) > 1 and all(found.values()):
+            text = f"only the rows of {means[0]!r} are read, of {listed(found)}."
+            remarks.add("assumption", table.where(column=column), text)
+            return table.edited({column: None}, [row for row, kind in enumerate(kinds) if kind == means[0]])
+    return table
 
 
 def _tag_column(table: Table, tags: list[str]) -> str | None:

@@ -27,6 +27,7 @@ _POOR_FIT = 4.0  # the mean square of a tank's imbalances, in sigmas, from which
 _BETTER_FIT = 10.0
 _LEAST_STEPS = 5
 _MOST_REASONS = 200
+_FINEST_METER = 5e-4  # of the reading; a Coriolis meter for custody transfer is good to about this
 _SIGMA_RANGE = 1e12  # further than this from its reading, a sigma leaves the fit too few digits
 
 
@@ -98,7 +99,7 @@ def read_model_readings(
             remarks.add("conversion", meter.tag, f"{unit} to {meter.unit}.")
             history.units[meter.tag] = meter.unit
     meters = [_with_plain_sigma(meter, history.units.get(meter.tag, "")) for meter in meters]
-    _check_sigmas(meters, history)
+    _check_sigmas(meters, history, remarks)
     _record(history, remarks)
     return meters, history
 
@@ -115,9 +116,17 @@ def _with_plain_sigma(meter: Meter, unit: str) -> Meter:
         raise fault(meter, f"the sigma of {meter.tag!r}: {error}") from None
 
 
-def _check_sigmas(meters: Sequence[Meter], history: History) -> None:
+def _check_sigmas(meters: Sequence[Meter], history: History, remarks: Remarks) -> None:
     sizes = np.fmax.reduce(np.abs(history.values), axis=0, initial=0.0)
-    for meter, size in zip(meters, sizes.tolist(), strict=True):
+    pairs = list(zip(meters, sizes.tolist(), strict=True))
+    if pairs and all(
+        not meter.percent and 0.001 <= meter.sigma < min(0.2, _FINEST_METER * size) for meter, size in pairs
+    ):
+        remarks.doubt(
+            f"every sigma is under {_FINEST_METER:.2%} of its readings, which few meters reach. "
+            "If 0.02 means 2% of the reading, write 2%."
+        )
+    for meter, size in pairs:
         sigma = meter.sigma + meter.percent / 100 * size
         if size and sigma < size / _SIGMA_RANGE:
             mend = "Write a real one; for an exactly known quantity, give its value in place of a tag."
@@ -151,7 +160,7 @@ def _prepare(flowsheet: Flowsheet, export: Export, settings: TableFormat) -> tup
         history.period_length = periods.seconds / SECONDS[converted.time_unit]
     elif history.flows_are_amounts:
         history.period_length = 1.0
-    _check_sigmas(meters, history)
+    _check_sigmas(meters, history, remarks)
     _record(history, remarks)
     return converted, history
 

@@ -61,6 +61,7 @@ def read_long(
             if (unit := cell_units.get(row) or units[row].strip("-"))
         }
         samples.unit = "" if own else table.units.get(value_column) or split_unit(names[rows_of[place][0]])[1]
+        samples.void_saturated()
         bring_to_one_unit(samples, meter.tag, own, table, remarks)
         export.samples.append(samples)
     for column, meaning in (

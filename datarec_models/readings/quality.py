@@ -30,6 +30,7 @@ _BAD = re.compile(
     r"schlecht|unhealthy|fault|\w+[ _](?:fail|fault|error|off\b)",
     re.IGNORECASE,
 )
+_FORCED = re.compile(r"^good.*(?:overrid|manual|substitut|forced)|^216$", re.IGNORECASE)  # 216 in OPC DA
 _OPC_GOOD = range(192, 220)  # OPC DA's low byte; Ignition's good codes lie here too
 _OPC_UA_NOT_GOOD = 0x40000000  # from here on a status code is uncertain or bad
 _WONDERWARE = {"0": True, "133": True, "1": False, "16": False}  # good, initial value, bad and doubtful
@@ -74,6 +75,8 @@ def voided_rows(table: Table, groups: Sequence[Sequence[str]], remarks: Remarks)
         scheme, where = schemes[column], table.where(column=column)
         if scheme == "named if true" and (count := sum(flag.casefold() in _TRUE for flag in flags[column])):
             remarks.add("assumption", where, f"{count:,} readings are marked, and are used as they stand.")
+        if count := sum(number for flag, number in Counter(flags[column]).items() if _FORCED.search(flag)):
+            remarks.doubt(f"{count:,} readings were set by hand. Those called good are used.", where)
         reasons = _reasons(scheme, bad.get(column * is_long, set()))
         found = {flag: reasons(flag) for flag in set(flags[column]) - {""}}
         voiding = sorted(flag for flag, reason in found.items() if reason)

@@ -11,8 +11,8 @@ from plant_io.reading.grid import shortened
 from plant_io.reading.names import name_key, split_any_unit
 from plant_io.reading.remarks import Remarks, listed
 
-# \\server\tag in PI, and [provider]folder/tag in Ignition.
-_PATH = re.compile(r"^(?:\\\\.*[\\|]|\[[^\]]*\](?:.*/)?|.*[/\\|:](?=.{3}))")
+# \\server\tag in PI, [provider]folder/tag in Ignition, and area >> tag in Seeq.
+_PATH = re.compile(r"^(?:\\\\.*[\\|]|\[[^\]]*\](?:.*/)?|.*[/\\|:>»](?=.{3}))")
 _ATTRIBUTE = re.compile(r"[ ._/:(-]+(?:pv|valuey?|val|meas|cv|f_cv|avg|average|mean)\)?$", re.IGNORECASE)
 _STEP = re.compile(r"[/.\\;=:|]")
 _NOT_MEASURED = re.compile(r"sp|sv|op|out|mv|mode|min|max|setpoint|output|tot\w*", re.IGNORECASE)

@@ -12,6 +12,7 @@ from plant_io.reading.table import Table
 from plant_io.reading.zones import find_zone
 
 TIME_NAMES = ("time", "timestamp", "datetime", "date/time", "date", "period", "ts", "t_stamp", "end time")
+TIME_NAMES += ("time in seconds", "epoch", "unix time")
 _END = re.compile(r"(?:period|interval)?(?:end(?:ing)?|to|until)(?:date)?(?:time(?:stamp)?)?")
 _START = re.compile(
     r"(?:period|interval|hour)?(?:start(?:ing)?|begin(?:ning)?|from)(?:date)?(?:time(?:stamp)?)?"
@@ -75,6 +76,18 @@ def read_times(table: Table, taken: Collection[str], remarks: Remarks) -> tuple[
         for time, text in zip(times, texts, strict=True)
     ]
     return times, labels, used
+
+
+def with_hours_down(table: Table, remarks: Remarks) -> Table:
+    """A log sheet has a row for each tag and day, and a column for each hour."""
+    clocks = [column for column in table.columns if _end_of_clocks(column) is not None]
+    hours = [column for column in table.columns if _HOUR.fullmatch(column)]
+    if len(spread := clocks or hours) < 2 or not any(holds_dates(table, name) for name in table.columns):
+        return table
+    if not clocks and not all(column[0] in "hH" for column in hours) and len(hours) not in (23, 24, 25):
+        return table  # they may as well be the days of a month
+    remarks.add("assumption", table.source, f"the columns {spread[0]} to {spread[-1]} are times of the day.")
+    return table.stacked(spread, "time" if clocks else "hour", "value")
 
 
 def are_plain_dates(table: Table, columns: list[str], times: Times) -> bool:

@@ -19,6 +19,10 @@ _NO_LENGTH = "its period has no length"  # an amount at the only time that there
 _OVERFLOW = 1e30  # historians write the largest float, or near it, for a failed input
 _PLACEHOLDERS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 
+# The ends of a 16-bit word, and rows of nines. A meter may really read these, so only a lone one is bad.
+_SATURATED = (-32768.0, -32767.0, 32767.0, 65535.0, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
+_FAR = 10.0  # times the tag's usual reading
+
 
 @dataclass
 class Samples:
@@ -35,6 +39,14 @@ class Samples:
         filled = np.ones(self.rows.size, dtype=bool)
         filled[[position for position, reason in self.reasons.items() if reason == EMPTY]] = False
         return filled
+
+    def void_saturated(self) -> None:
+        is_saturated = np.isin(self.values, _SATURATED)
+        others = np.abs(self.values[~is_saturated]) if is_saturated.any() else np.zeros(0)
+        if (others := others[others > 0]).size:
+            for position in np.flatnonzero(is_saturated & (np.abs(self.values) > _FAR * np.median(others))):
+                self.reasons[int(position)] = f"placeholder ({self.values[position]:g})"
+                self.values[position] = np.nan
 
     def at(self, positions: Indices) -> "Samples":
         values = self.values[positions]

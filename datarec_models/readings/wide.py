@@ -62,6 +62,7 @@ def read_wide(table: Table, meters: Sequence[Meter], remarks: Remarks) -> Export
         )
         for name in own_units:
             units = {row: text for row, text in enumerate(table.texts(name)) if text} | units
+        samples.void_saturated()
         bring_to_one_unit(samples, meter.tag, units, table, remarks)
         export.samples.append(samples)
     taken |= {*time_columns, *_take_own_times(table, columns, taken, export)}

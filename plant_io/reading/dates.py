@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 from typing import NamedTuple
@@ -19,6 +20,7 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d\d)(\d\d)(\d\d)?(Z?))?")
 _PLAIN = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}(?::[0-9]{2})?")
+_SHORT_DATE = re.compile(r"\d\d[/.-]\d\d?[/.-]\d\d\b")
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _FILLERS = re.compile(
     r"st|nd|rd|th|of|de|at|t|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
@@ -99,6 +101,15 @@ def from_serial(number: float) -> datetime | None:
         if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
             return datetime.fromtimestamp(seconds, UTC)
     return None
+
+
+def seems_year_first(cells: Sequence[Cell], times: Sequence[datetime | None]) -> bool:
+    """26/03/14, 26/03/15 and 26/03/16 are more likely days in a row than one day of three years."""
+    dated = [(cell, time) for cell, time in zip(cells, times, strict=True) if time and isinstance(cell, str)]
+    if not all(_SHORT_DATE.match(cell) for cell, _ in dated):
+        return False
+    years = len({time.year for _, time in dated})
+    return years > len({cell[:2] for cell, _ in dated}) and years > len({time.month for _, time in dated})
 
 
 def month_number(word: str) -> int | None:

@@ -17,6 +17,7 @@ from plant_io.reading.numerals import is_number
 from plant_io.reading.remarks import Remark, listed
 
 _UNIT_IN_WORDS = re.compile(r"\b(?:in|units?:) ([^\s,;()]{2,})|[(\[]([^()\[\]]{2,})[)\]]", re.IGNORECASE)
+_MULTIPLE = re.compile(r"\b(?:thousands?|millions?)\b|(?:'|\bx ?1,?)000\b|\b000'?s", re.IGNORECASE)
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _MOST_NAMED_ROWS = 20
 
@@ -121,7 +122,8 @@ def _name_rows(grid: Grid, rows: Sequence[int], role: str) -> Iterator[Remark]:
     for row in rows[:_MOST_NAMED_ROWS]:
         text = " ".join(cell_text(cell) for cell in grid.rows[row] if cell != "")
         where, what = f"{grid.source}, row {grid.row_numbers[row]}", f"{shortened(text)} is {role}"
-        if any(is_unit((said or bracketed).rstrip(".")) for said, bracketed in _UNIT_IN_WORDS.findall(text)):
+        stated = [(said or bracketed).rstrip(".") for said, bracketed in _UNIT_IN_WORDS.findall(text)]
+        if any(map(is_unit, stated)) or _MULTIPLE.search(text):
             mend = "If its unit applies to a column, put it in that heading."
             yield Remark("doubt", where, f"{what}, and was not read. {mend}")
         else:

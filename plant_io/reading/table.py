@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from plant_io.errors import InputError, suggestion
 from plant_io.reading import reshaping
-from plant_io.reading.dates import Moment, from_serial, parse_moment
+from plant_io.reading.dates import Moment, from_serial, parse_moment, seems_year_first
 from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
 from plant_io.reading.layout import Layout
 from plant_io.reading.names import name_key, split_unit
@@ -168,6 +168,9 @@ class Table:
         moments = {cell: _moment(cell) for cell in set(cells)}
         day_first = self._is_day_first(moments, position)
         times = [moments[cell].day_first if day_first else moments[cell].month_first for cell in cells]
+        if seems_year_first(cells, times):
+            message = "the dates may begin with a year of two digits. Write it in full, as in 2024-01-31."
+            raise self.error(message, column=column)
         if not any(times):
             numbers, _ = self.readings(column)
             serials = [from_serial(number) for number in numbers.tolist()]

@@ -90,7 +90,9 @@ class Converter:
                 return figure.value
             scale = 1.0
             if source.power_of("time") and kind in ("rate", "rent"):
-                per = source.divisors()[-1]
+                if not (divisors := source.divisors()) or divisors[-1].kind != "time":
+                    raise UnitError(f"{source} is no amount or rate. Write a unit such as bbl or bbl/day.")
+                per = divisors[-1]
                 source, scale = (source * per).named(source.text), self._length(per, period, figure)
             target = self._target(kind, source)
             scale *= ratio(source, target, density() if _are_unlike(source, target) else None)
@@ -138,7 +140,11 @@ class Converter:
             raise UnitError(f"a figure in {unit} cannot be used here. Write it as an amount or a price.")
         volume = self._volume()
         if kind in ("amount", "rate"):
-            return (volume * unit).named(f"{volume}{unit}") if not unit.numerator().powers else unit
+            return (
+                (volume * unit).named(f"{volume}{long_form(unit.text)}")
+                if not unit.numerator().powers
+                else unit
+            )
         if not unit.power_of("money") and not unit.numerator().powers:
             unit = (self._money(unit) * unit).named(
                 f"{self._money(unit)}/{'/'.join(map(str, unit.divisors()))}"

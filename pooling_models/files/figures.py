@@ -15,7 +15,8 @@ from pooling_models.files import layout
 from pooling_models.files.sheet import Sheet, is_dash
 
 _NO_LIMIT = re.compile(
-    r"no(?:ne|limit|max|min|spec)|un(?:limited|bounded|ltd)|free|any|report|\+?inf(?:inity|inite)?|∞"
+    r"no(?:ne|limit|max|min|spec)|un(?:limited|bounded|ltd|constrained)|free|any|open|report"
+    r"|as(?:required|needed)|\+?inf(?:inity|inite)?|∞"
 )
 _NOT_DETECTED = re.compile("nil|not detected", re.IGNORECASE)
 _PRICES = ("price", "rent", "money")

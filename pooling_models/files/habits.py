@@ -4,16 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 
-from plant_io.measures.spellings import is_unit
+from plant_io.measures.spellings import is_unit, long_form
 from plant_io.measures.units import measure
 from plant_io.reading.grid import Cell, cell_text
 from plant_io.reading.names import name_key, split_any_unit
+from plant_io.reading.numerals import split_figure
 from plant_io.reading.remarks import Remarks, listed
 from plant_io.reading.table import Table
 from pooling_models.files import layout
 from pooling_models.files.headings import heading_key
 from pooling_models.files.period_labels import position_of
 from pooling_models.files.sheet import Sheet, is_dash, spelled
+from pooling_models.files.specifications import RANGE
 
 Nodes = dict[str, list[str]]  # the names in each table of nodes
 
@@ -23,6 +25,8 @@ _SHUT = {"feeds": "supply", "products": "demand", "arcs": "flow"}
 _ALL = re.compile(r"all(?:grades|products)?|\*")
 _LIST = re.compile(r" *(?:[,;&/]| and ) *")
 _NAMING = {"specifications": ("product",), "shares": ("product",), "arcs": ("from", "to")}
+_EVERY = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month", "annual": "year"}
+_HOW_OFTEN = re.compile(rf"[ _(,]*(?<![a-z])({'|'.join(_EVERY)})(?![a-z])[ _)]*", re.IGNORECASE)
 _MOST_WORDS = 12
 
 
@@ -30,13 +34,32 @@ def plain_table(name: str, table: Table, nodes: Nodes, qualities: Collection[str
     known = [node for names in nodes.values() for node in names]
     if name == "arcs":
         table = _from_matrix(table, known, remarks)
+    table = _with_rates_as_units(Sheet(name, table, qualities))
     table = _with_units_last(Sheet(name, table, qualities), qualities)
     table = _with_names_repeated(Sheet(name, table, qualities), remarks)
     table = _with_periods_down(Sheet(name, table, qualities), qualities, remarks)
+    table = _with_ranges_split(Sheet(name, table, qualities), remarks)
     table = _switched(Sheet(name, table, qualities), qualities, remarks)
     for field in _NAMING.get(name, ()):
         table = _with_lists_spread(Sheet(name, table), field, known, nodes.get("products", []), remarks)
     return table
+
+
+def _with_rates_as_units(sheet: Sheet) -> Table:
+    """`Daily supply (bbl)` is `supply (bbl/day)`."""
+    names = {}
+    for column in sheet.table.columns:
+        if every := _HOW_OFTEN.search(column[:200]):
+            bare, unit = split_any_unit(_HOW_OFTEN.sub(" ", column).strip())
+            field, _ = sheet.field_for(heading_key(bare)) or ("", "")
+            unit = unit or sheet.table.units.get(column, "") * is_unit(sheet.table.units.get(column, ""))
+            if layout.kind_of(field) == "rate" and "/" not in long_form(unit):
+                names[column] = f"{bare} ({unit}/{_EVERY[every[1].lower()]})"
+    if not names:
+        return sheet.table
+    return sheet.table.edited(
+        dict.fromkeys(names) | {new: sheet.table.cells(old) for old, new in names.items()}
+    )
 
 
 def _with_units_last(sheet: Sheet, qualities: Collection[str]) -> Table:
@@ -129,6 +152,22 @@ def _field_and_period(sheet: Sheet, column: str) -> tuple[str, str] | None:
 def _bracketed_period(column: str) -> str:
     inside = split_any_unit(column)[1]
     return inside if inside and position_of(inside) and not is_unit(inside) else ""
+
+
+def _with_ranges_split(sheet: Sheet, remarks: Remarks) -> Table:
+    """1500-2100 under `demand` is the least and the most."""
+    table, least, most = sheet.table, *(f"{side}_{_SHUT.get(sheet.name)}" for side in ("min", "max"))
+    if (column := sheet.columns.get(most, "")) not in sheet.doubts or least in sheet.columns:
+        return table
+    ranges = [RANGE.fullmatch(cell_text(cell)[:200]) for cell in table.cells(column)]
+    if not any(ranges):
+        return table
+    remarks.add("assumption", table.where(column=column), f"a range is {least} and {most}.")
+    lows = [" ".join([ends[1], *(split_figure(ends[2]) or ())[1:]]) if ends else "" for ends in ranges]
+    highs = [ends[2] if ends else cell for ends, cell in zip(ranges, table.cells(column), strict=True)]
+    unit = f" ({sheet.unit(column)})" * bool(sheet.unit(column))
+    renamed = {column: None, most + unit: highs} if all(ranges) else {column: highs}
+    return table.edited({**renamed, least + unit: lows})
 
 
 def _switched(sheet: Sheet, qualities: Collection[str], remarks: Remarks) -> Table:

@@ -24,7 +24,7 @@ def _with(patterns: dict[str, str], **more: str) -> dict[str, str]:
 
 
 _AMOUNT = "volume|vol|quantity|qty|amount"
-_STOCK = "stock|inventory|inv|level|volume|vol"
+_STOCK = "(?:op|operating|working)?(?:stock|inventory|inv|level|volume|vol|gauge|dip)"
 _CLOSING = "closing|final|ending|end"
 _FEED = "(?:feed|component|comp|blendstock|blendcomponent|feedstock|ingredient|material|stream)s?(?:name)?"
 _POOL = "(?:pool|tank)s?(?:name|no|id)?"
@@ -60,7 +60,7 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
     "feeds": _with(
         _FROM_TO
         | _limits("supply", f"supply|availability|available|avail|purchase|use|usage|{_AMOUNT}", True),
-        feed=f"{_FEED}|name",
+        feed=f"{_FEED}|name|rownames",
         cost="(?:unit|purchase|buy|buying|feed|component)?(?:cost|price)s?",
         min_supply="must(?:take|use|run)|takeorpay",
         max_supply=f"avail(?:able|ability)?|{_either_order('avail(?:able)?', _AMOUNT)}|supplylimit",
@@ -79,7 +79,7 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
     ),
     "products": _with(
         _FROM_TO | _limits("demand", f"demand|sales?|liftings?|orders?|production|{_AMOUNT}", True),
-        product=f"{_PRODUCT}|name|pool",
+        product=f"{_PRODUCT}|name|pool|rownames",
         price="(?:unit|sales?|sell|selling|product|market)?price|netback",
         min_demand="(?:committed|contracted|firm)(?:demand|sales|volume)?",
         density="(?:reference|standard)density|sg|api",
@@ -108,16 +108,16 @@ OTHER_TITLES = {
     "about": "settings",
     "periods": "calendar|weeks|days|months",
     "qualities": "properties|blendingrules",
-    "feeds": "blendstocks|feedstocks|ingredients|(?:raw)?materials|blendcomponents|streams",
+    "feeds": "blendstocks|feedstocks|ingredients|(?:raw)?materials|blendcomponents|streams|buy|purchases",
     "feed_qualities": "assays?|(?:component|feed)?properties|componentqualities|lab",
     "pools": "tankage|storage|tankfarm",
-    "products": "blends|finishedproducts",
+    "products": "blends|finishedproducts|sell|sales",
     "specifications": "(?:product|grade|quality)spec(?:s|ifications)",
     "shares": "(?:recipe|component|share)limits",
     "arcs": "connections|routes|lineups|pipes|links",
 }
 # Columns that only label or annotate a row.
-LABELS = r"#|s?no|nr|row|id|(?:sap|material|item|product)?code|(?:test)?method|astm|updated|typical"
+LABELS = r"#|s?no|nr|row|id|(?:sap|material|item|product)?code|(?:test)?method|astm|updated|typical|text"
 # Names that leave a doubt, with the other field that may be meant.
 DOUBTFUL_NAMES = {
     ("feeds", "max_supply"): (

@@ -2,7 +2,9 @@
 
 import calendar
 import re
+from collections.abc import Iterable
 from datetime import date, datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 from plant_io.reading.dates import from_serial, month_number, parse_moment
@@ -70,6 +72,21 @@ def position_of(label: str, day_first: bool = True) -> Position | None:
         family = next(names, numbered[1] or "number")
         return Position(family, int(numbered[2]), USUAL_DAYS.get(family))
     return None
+
+
+def with_full_year(label: str) -> str:
+    both = _MONTH_AND_NUMBER.fullmatch(label.casefold())
+    return f"{both['month']} 20{both['day']}" if both and month_number(both["month"]) else label
+
+
+def have_short_years(labels: Iterable[str]) -> bool:
+    """Whether Dec-26 and Jan-27 are months, and not days: read so, they follow one another."""
+    spelt = {full for label in labels if (full := with_full_year(label)) != label}
+    months = sorted({found for found in map(position_of, spelt) if found})
+    return len(months) > 1 and all(
+        earlier.family == "month of a year" and later.rank - earlier.rank == earlier.days
+        for earlier, later in pairwise(months)
+    )
 
 
 def _within_year(family: str, year: int, number: int) -> Position | None:

@@ -13,7 +13,15 @@ from plant_io.reading.names import name_key
 from plant_io.reading.remarks import Remarks, listed
 from plant_io.reading.table import Row
 from pooling_models.files.document import MOST_PERIODS
-from pooling_models.files.period_labels import CYCLES, DATED, USUAL_DAYS, Position, position_of
+from pooling_models.files.period_labels import (
+    CYCLES,
+    DATED,
+    USUAL_DAYS,
+    Position,
+    have_short_years,
+    position_of,
+    with_full_year,
+)
 from pooling_models.files.sheet import Sheet, is_dash, spelled
 
 Span = tuple[int, ...] | None  # the periods of a row, counted from 0; None for all
@@ -24,6 +32,7 @@ _ONWARDS = re.compile(r"(?:from |>= ?)(.+)|(.+?) ?(?:\+|\.\.+| onwards?| on)", r
 _UP_TO = re.compile(r"(?:until |up to |through |to |<= ?|\.\.+)(.+)", re.IGNORECASE)
 _LONGEST_LABEL = 100
 _LATE_START = 5  # from this number on, the first period named is more likely the first than an exception
+_RANKS_IN_A_YEAR = 1200  # of labels such as 28-Dec, which count 100 for a month
 _ADD_TABLE = "Add a table 'periods' that lists them"
 
 
@@ -35,6 +44,7 @@ class Periods:
         for sheet, row, field, text in self._named():
             self._cells.setdefault(text, (sheet, row, field))
         self._day_first, self._is_order_sure = self._date_order(table_format)
+        self._has_short_years = have_short_years(self._cells)
         self._rows: dict[str, Row] = {}
         self._starts: dict[str, Position | None] = {}
         labels = self._read_listed(self._listing) if self._listing else self._infer()
@@ -98,8 +108,11 @@ class Periods:
                     (sheet, row, field, text) for row in sheet.table if (text := sheet.text(row, field))
                 )
 
-    def _position(self, label: str) -> Position | None:
-        return position_of(label, self._day_first) if len(label) <= _LONGEST_LABEL else None
+    def _position(self, label: str, day_first: bool | None = None) -> Position | None:
+        if len(label) > _LONGEST_LABEL:
+            return None
+        label = with_full_year(label) if self._has_short_years else label
+        return position_of(label, self._day_first if day_first is None else day_first)
 
     def _family(self) -> str:
         """A heading such as `week` tells what plain numbers count."""
@@ -130,7 +143,7 @@ class Periods:
         """Dated labels from first to last."""
         orders = []
         for day_first in [self._day_first] if self._is_order_sure else [True, False]:
-            ranks = [getattr(position_of(text, day_first), "rank", 0.0) for text in dates]
+            ranks = [getattr(self._position(text, day_first), "rank", 0.0) for text in dates]
             orders.append([label for _, label in sorted(zip(ranks, labels, strict=True))])
         if orders[0] == orders[-1]:
             return orders[0]
@@ -180,7 +193,7 @@ class Periods:
         if family in DATED:
             return self._sorted(labels, dates)
         steps = [later.rank - earlier.rank for earlier, later in itertools.pairwise(positions)]
-        half_turn = CYCLES.get(family, 1200 if family == "month and number" else 12) / 2
+        half_turn = CYCLES.get(family, _RANKS_IN_A_YEAR if family == "month and number" else 12) / 2
         backwards = [-half_turn < step < 0 for step in steps]
         if any(backwards) and all(step < 0 or step > half_turn for step in steps):
             message = (
@@ -242,6 +255,8 @@ class Periods:
         starts_late = next(iter(names)) >= after
         if first == 1 and turn <= last <= turn + 1 and gap > turn / 2 and (starts_late or counted in CYCLES):
             numbers = [*range(after, last + 1), *range(1, after - gap + 1)]  # across a new year
+        elif family == "month and number" and gap > _RANKS_IN_A_YEAR / 2:
+            numbers = sorted(ordered, key=lambda rank: rank < after)  # across a new year
         elif family == "month and number" or (1990 <= first <= 2100 and last - first >= len(names)):
             numbers = ordered
         elif last - first >= MOST_PERIODS:

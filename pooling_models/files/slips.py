@@ -64,6 +64,12 @@ def _without_money(network: Network, document: Mapping[str, Any]) -> Iterator[st
         free = [name for name, entry in entries.items() if entry.get(field) is None and name not in paid]
         if free and not (paid and all(entry.get(field) is None for entry in entries.values())):
             yield f"There is no {field} for {listed(free)}, so it is taken as 0. Write 0 if that is meant."
+    for nodes, field, effect in ((network.feeds, "cost", "earns"), (network.products, "price", "costs")):
+        if negative := [node.name for node in nodes if (network.by_period(getattr(node, field)) < 0).any()]:
+            yield (
+                f"The {field} of {listed(negative)} is negative, so each unit {effect} money. "
+                "If that is not meant, write it without the sign or brackets."
+            )
 
 
 def _idle_qualities(network: Network, converting: str | None) -> Iterator[str]:

@@ -21,7 +21,8 @@ _WITH_SIDE = [
     re.compile(rf"(?P<rest>.+?){_GAP}(?:{_SIDE})[)\]]?", re.IGNORECASE),
     re.compile(rf"(?:{_SIDE})[\s_:]*(?P<rest>.+)", re.IGNORECASE),
 ]
-_RANGE = re.compile(r"([+-]?[\d.,]+) ?(?:-|\u2013|\.\.+|to) ?([+-]?[\d.,]+.*)")
+RANGE = re.compile(r"([+-]?[\d.,]+) ?(?:-|\u2013|\.\.+|to) ?([+-]?[\d.,]+.*)")
+_TOLERANCE = re.compile(r"([+-]?[\d.,]+) ?(?:±|\+/?-) ?([\d.,]+)")
 _SHARE = re.compile(r"share(?: of)?[ _]|[ _]share", re.IGNORECASE)
 _LONGEST = 200
 
@@ -62,13 +63,19 @@ def read_limits(
     """Each side that the cell limits. `kind` is "quality" or "share"."""
     text = row.text(column.heading)
     said = next(_with_side(text), None) if len(text) <= _LONGEST and re.search(r"\d", text) else None
-    ends = _RANGE.fullmatch(text) if len(text) <= _LONGEST else None
+    ends = RANGE.fullmatch(text) if len(text) <= _LONGEST else None
     if is_dash(text):
         return
     if said and column.side in ("", said[1]):
         parts = {said[1]: said[0]}
     elif ends and not column.side:
         parts = {"min": ends[1], "max": ends[2]}
+    elif (band := _TOLERANCE.fullmatch(text)) and not column.side:
+        target, width = (row.number_in(part, column.heading) for part in band.groups())
+        unit = next(row_units(sheet, row, f"{kind}_max", column.name), column.unit)
+        for side, limit in (("min", target - width), ("max", target + width)):
+            yield side, Figure(limit, unit, row, column.heading)
+        return
     else:
         side = column.side or "max"
         figure = read_figure(

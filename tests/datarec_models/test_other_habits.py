@@ -37,6 +37,15 @@ def long(header, form, **words):
 T = "2026-03-14 {h}:00"
 PLAIN = wide("time,FI-1,FI-2", T + ",{a},{b}")
 EXPORTS = {
+    "Seeq's paths": wide("Date-Time,Plant >> Area A >> FI-1,Plant >> Area A >> FI-2", T + ",{a},{b}"),
+    "hours across": "Date,Tag,13:00,14:00,15:00|2026-03-14,FI-1,100,101,99|2026-03-14,FI-2,50.5,,48",
+    "hours ending across": "Date,Tag,HE13,HE14,HE15|2026-03-14,FI-1,100,101,99|2026-03-14,FI-2,50.5,,48",
+    "the end of a word for a failed input": wide("time,FI-1,FI-2", T + ",{a},{b}", bad="-32768"),
+    "a row for each aggregate": long("time,tag,stat,value", f"{T},{{tag}},Max,200|{T},{{tag}},Avg,{{w}}"),
+    "SiteWise's fields": "propertyAlias,timeInSeconds,doubleValue|"
+    + "|".join(
+        f"/u1/FI-{tag},{1773446400 + 3600 * row[0]},{row[tag] or ''}" for row in ROWS for tag in (1, 2)
+    ),
     "descriptions above the tags": wide(",Crude feed,Overheads|Tag,FI-1,FI-2|Units,t/h,t/h", T + ",{a},{b}"),
     "five rows about the tags": wide(
         "Tag,FI-1,FI-2|Description,Feed,Top|Units,t/h,t/h|Zero,0,0|Span,200,100", T + ",{a},{b}"
@@ -145,6 +154,8 @@ EXPORTS = {
     "a count of rows at the foot": PLAIN + "||(3 rows affected)",
 }
 FLOWSHEETS = {
+    "upstream, and of reading": "Line,Upstream,Downstream,Tag,Std dev|a,,U,FI-1,2% o.r.|b,U,,FI-2,1.5 abs",
+    "an incidence matrix": "stream,U,flow_tag,flow_sigma|feed,1,FI-1,2%|top,-1,FI-2,1.5",
     "a word for the outside": f"{FLOWS}|feed,ENV,U,FI-1,2%|top,U,ENV,FI-2,1.5",
     "battery limits": f"{FLOWS}|feed,Battery limit,U,FI-1,2%|top,U,OUTSIDE,FI-2,1.5",
     "a word for no meter": f"{STREAMS}|vent,U,,none,|drain,U,,n/a,n/a",
@@ -159,6 +170,7 @@ FLOWSHEETS = {
     "a 95% interval so called": "stream,from,to,tag,uncertainty (95%)|feed,,U,FI-1,±3.92%|top,U,,FI-2,±2.94",
 }
 REFUSED = {
+    "a short year first": ("time,FI-1,FI-2|26/03/14,1,2|26/03/15,1,2", STREAMS, "year of two digits"),
     "a sigma as a share": (
         PLAIN,
         "stream,from,to,tag,rel. sigma,abs. sigma|feed,,U,FI-1,0.02,|top,U,,FI-2,,1.5",
@@ -269,6 +281,20 @@ def test_a_habit_that_is_not_understood_is_refused(read, way):
     *tables, words = REFUSED[way]
     with pytest.raises(InputError, match=words):
         read(*tables)
+
+
+def test_a_meter_may_really_read_a_row_of_nines(read):
+    history = read("time,FI-1,FI-2|1,9990,50|2,9999,9999|3,10020,51")[1]
+    np.testing.assert_array_equal(history.values[1], [9999, np.nan])
+
+
+def test_sigmas_that_look_like_shares_are_a_note(read):
+    assert "write 2%" in " ".join(read(streams=f"{FLOWS}|feed,,U,FI-1,0.02|top,U,,FI-2,0.015")[1].notes)
+
+
+def test_readings_set_by_hand_are_a_note(read):
+    export = long("time,tag,value,quality", T + ",{tag},{v},{flag}", bad="Good_LocalOverride")
+    assert "set by hand" in " ".join(read(export)[1].notes)
 
 
 def test_a_unit_may_stand_in_wide_brackets(read):

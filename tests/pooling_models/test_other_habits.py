@@ -28,6 +28,48 @@ SHARES = {"shares": "product,component,min,max|Regular,Naphtha,,0.4|Premium,Naph
 
 # The tables as typed, and the plain ones that they stand for.
 SAME = {
+    "tables to buy and to sell": (
+        {
+            "feeds": "",
+            "products": "",
+            "BUY": "ROWNAMES,TEXT,MAX,COST,RON,sulfur|Naphtha,Light,700,70,80,20|Reformate,,1400,100,100,2",
+            "SELL": "ROWNAMES,MIN,MAX,PRICE|Regular,,2100,95|Premium,,500,105",
+        },
+        {},
+    ),
+    "a target and its tolerance": (
+        {"specifications": "product,quality,spec|Regular,RON,92 ± 2|Premium,RON,NLT 95"},
+        {"specifications": "product,quality,min,max|Regular,RON,90,94|Premium,RON,95,"},
+    ),
+    "words for an open demand": (
+        {"products": "product,price,max_demand|Regular,95,as required|Premium,105,open"},
+        {"products": "product,price|Regular,95|Premium,105"},
+    ),
+    "a range of demand": (
+        {"products": "product,price,demand|Regular,95,1500-2100|Premium,105,0 to 500"},
+        {"products": "product,price,min_demand,max_demand|Regular,95,1500,2100|Premium,105,0,500"},
+    ),
+    **{
+        f"{first} before {second}": (
+            {
+                "products": f"product,period,price,max_demand|Regular,{second},96,2200"
+                f"|Regular,{first},95,2100|Premium,,105,500"
+            },
+            WEEKS,
+        )
+        for first, second in [("Dec-26", "Jan-27"), ("28-Dec", "4-Jan")]
+    },
+    "a tank's operating levels": (
+        TANK | {"pools": "Tank,Min Op Level,Max Op Level,Opening Gauge,RON,sulfur|TK1,100,2000,500,91,8"},
+        TANK,
+    ),
+    **{
+        heading: (
+            WEEKS | {"feeds": f"feed,cost,{heading},RON,sulfur|Naphtha,70,100,80,20|Reformate,100,200,100,2"},
+            WEEKS,
+        )
+        for heading in ("max supply per day", "max supply (daily)", "Daily availability (bbl)")
+    },
     "a grade written once above its limits": (
         {"specifications": "Grade,Property,Min,Max|Regular,RON,90,|,sulfur,,10|Premium,RON,95,"},
         {},
@@ -246,13 +288,15 @@ SAME = {
 }
 # What is not understood, and the words of the refusal or the note.
 NAMED = {
+    "costs in an accountant's brackets": (
+        {"feeds": f"{FEEDS}|Naphtha,(70),700,80,20|Reformate,(100),1400,100,2"},
+        "cost of Naphtha, Reformate is negative",
+    ),
+    "thousands in the title": ({"feeds": f"Volumes in thousand barrels|{FEEDS}{ROWS}"}, "thousand barrels"),
+    "a supply in days": ({"feeds": "feed,cost,max_supply (days),RON,sulfur" + ROWS}, "days is no amount"),
     "the unit before the name": (
         {"feeds": f"feed,$/bbl,max_supply,RON,ppm sulfur{ROWS}"},
         "Did you mean 'ppm sulfur'",
-    ),
-    "a range in a cell": (
-        {"feeds": "feed,cost,supply,RON,sulfur|Naphtha,70,100-700,80,20|Reformate,100,0-1400,100,2"},
-        "'100-700' is not a finite number",
     ),
     "a star on a figure": (
         {"feeds": f"{FEEDS}|Naphtha,70*,700,80,20|Reformate,100,1400,100,2|* estimate"},
