@@ -9,7 +9,7 @@ import re
 import warnings
 from pathlib import Path
 
-from datarec_models.readings.inputs import read_inputs
+from datarec_models.inputs import read_inputs
 from plant_io import TableFormat
 from pooling_models import read_network
 

@@ -13,11 +13,11 @@ from datarec_models.analysis.procedure import analyse
 from datarec_models.analysis.tables import RunOptions
 from datarec_models.closing.request import read_request
 from datarec_models.flowsheet.tables import read_correlations
+from datarec_models.inputs import read_inputs, read_model_readings
 from datarec_models.model.least_squares import build_least_squares
 from datarec_models.plants.flowsheet_plant import FlowsheetPlant
 from datarec_models.plants.own_model import OwnModelPlant
 from datarec_models.plants.periods import refuse_repeated_times
-from datarec_models.readings.inputs import read_inputs, read_model_readings
 from datarec_models.result import Reconciliation
 from plant_io import InputError, TableFormat
 from plant_io.reading.sources import read_table

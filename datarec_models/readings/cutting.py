@@ -11,7 +11,7 @@ import numpy as np
 from datarec_models.flowsheet.parts import FRACTION, SECONDS, Meter
 from datarec_models.readings import totalizers
 from datarec_models.readings.clock import clock_changes, localize, remove_jitter, seconds_of, usual_step
-from datarec_models.readings.gathering import LAB, OTHER, STOCK, Gathering, main_times
+from datarec_models.readings.gathering import LAB, OTHER, STOCK, SampleGathering, main_times
 from datarec_models.readings.history import History, time_order
 from datarec_models.readings.times import are_dated, day_after, is_start
 from datarec_models.readings.values import Export
@@ -93,7 +93,7 @@ class Periods:
             STOCK if name == "stock" else LAB if name.startswith((FRACTION, "density")) else OTHER
             for name in self._quantities
         ]
-        gathering = Gathering(export, seconds, tags, roles, self._dated)
+        gathering = SampleGathering(export, seconds, tags, roles, self._dated)
         is_averaged = self._dated and self._length is not None
         history = (
             gathering.averaged(self._length or 0, self._settings, self.side)

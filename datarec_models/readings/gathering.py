@@ -31,7 +31,7 @@ def main_times(export: Export, seconds: Vector) -> list[Vector]:
     return [own for own in times if own.size and 2 * own.size >= most]
 
 
-class Gathering:
+class SampleGathering:
     """`seconds` are the rows' times, or else numbers that stand for their labels. `roles` are by tag."""
 
     def __init__(

@@ -54,7 +54,7 @@ def _quantities(flowsheet: Flowsheet) -> Iterator[tuple[Stream | Unit, str, Quan
             yield part, "density", part.density
 
 
-class Conversion:
+class UnitConversion:
     def __init__(self, flowsheet: Flowsheet, periods: Periods, remarks: Remarks) -> None:
         self._flowsheet, self._periods, self._remarks = flowsheet, periods, remarks
         self._history, self._placed = periods.history, placed_meters(flowsheet)

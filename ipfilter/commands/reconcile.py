@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
 
     if arguments.check:
-        from datarec_models.readings.inputs import check_tables
+        from datarec_models.inputs import check_tables
 
         remarks = check_tables(arguments.flowsheet, arguments.readings, table_format_from(arguments))
         return show_how_read(remarks, arguments)

@@ -34,7 +34,7 @@ def _print_no_point(error: BaseException, seconds: float) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from solver_plugin.ampl.protocol import stub_of
+    from solver_plugin.ampl.stubs import stub_of
     from solver_plugin.options.settings import read_settings
     from solver_plugin.options.text import parse_arguments
 

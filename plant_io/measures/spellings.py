@@ -196,6 +196,11 @@ def is_unit(text: str) -> bool:
     return words_of(text) is not None
 
 
+def spelling_key(text: str) -> str:
+    """Without letter case, spaces and punctuation."""
+    return _PUNCTUATION.sub("", unicodedata.normalize("NFKC", text)).casefold()
+
+
 def _word(text: str) -> Word | None:
     written = _PUNCTUATION.sub("", text)
     if written in ("Mt", "ML"):

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from plant_io.errors import InputError
-from plant_io.measures.spellings import GAS_KELVINS, MENDS, Word, long_form, words_of
-from plant_io.reading.names import name_key
+from plant_io.measures.spellings import GAS_KELVINS, MENDS, Word, long_form, spelling_key, words_of
 
 Powers = frozenset[tuple[str, int]]
 
@@ -130,7 +129,7 @@ def measure(text: str) -> Measure:
 
 def is_same_unit(first: str, second: str) -> bool:
     """Units that are spelt alike are the same, known or not."""
-    if first == second or (words_of(first) is None and name_key(first) == name_key(second)):
+    if first == second or (words_of(first) is None and spelling_key(first) == spelling_key(second)):
         return True
     one, other = find_measure(first), find_measure(second)
     return one is not None and other is not None and one.is_same(other) and not _bases_clash(one, other)

@@ -4,7 +4,7 @@ import math
 import re
 
 from plant_io.reading.dates import is_date
-from plant_io.reading.grid import Cell, Formula, Percent, cell_text
+from plant_io.reading.grid import Cell, FormulaCell, Percent, cell_text
 from plant_io.reading.numerals import parse_numeral
 
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
@@ -38,7 +38,7 @@ def _is_footer(rows: list[list[Cell]], last: int) -> bool:
 
 
 def _is_sum(total: Cell, column: list[Cell]) -> bool:
-    if isinstance(total, Formula):
+    if isinstance(total, FormulaCell):
         return total.text.upper().startswith(("=SUM(", "=SUBTOTAL("))
     terms = [_meanings(cell) for cell in column]
     return any(

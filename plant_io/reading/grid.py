@@ -18,7 +18,7 @@ class Percent(NamedTuple):
     amount: float
 
 
-class Formula(NamedTuple):
+class FormulaCell(NamedTuple):
     """A formula whose result the workbook does not hold."""
 
     text: str
@@ -32,7 +32,7 @@ class Merge(NamedTuple):
     last: int
 
 
-Cell = str | float | datetime.datetime | Percent | Formula  # an empty cell is ""
+Cell = str | float | datetime.datetime | Percent | FormulaCell  # an empty cell is ""
 
 
 @dataclass
@@ -80,7 +80,7 @@ def cell_text(cell: Cell) -> str:
     """A cell as its owner would type it: the number 101 is the name "101", not "101.0"."""
     if isinstance(cell, str):
         return cell
-    if isinstance(cell, Formula):
+    if isinstance(cell, FormulaCell):
         return cell.text
     if isinstance(cell, Percent):
         return cell_text(cell.amount) + "%"

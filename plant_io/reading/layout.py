@@ -22,7 +22,7 @@ _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _MOST_NAMED_ROWS = 20
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     source: str
     delimiter: str | None
     names: list[str]
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     title: Sequence[str] = ()  # the cells above the header
 
 
-def lay_out(grid: Grid, header_position: int) -> Layout:
+def lay_out(grid: Grid, header_position: int) -> TableLayout:
     header_position, first, (header, beside) = _read_header(grid.rows, header_position)
     described = count_describing_rows(grid.rows[first:])
     describing = grid.rows[first : first + described] + [beside] * any(beside)
@@ -91,7 +91,7 @@ def lay_out(grid: Grid, header_position: int) -> Layout:
             f"the workbook's other sheets are no part of this table: {listed(map(repr, grid.other_sheets))}."
         )
         left_out.append(Remark("doubt" if grid.has_rival else "unused", grid.source, text))
-    return Layout(
+    return TableLayout(
         grid.source,
         grid.delimiter,
         [names[position] for position in named],

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 
 from plant_io.reading.grid import Cell, cell_text
-from plant_io.reading.layout import Layout
+from plant_io.reading.layout import TableLayout
 from plant_io.reading.names import split_unit
 
 _DITTO = ('"', "''", "〃", "”", "ditto", "do.")
 
 
-def transposed(layout: Layout, names: str, units: str | None, kept: Sequence[str], corner: str) -> Layout:
+def transposed(
+    layout: TableLayout, names: str, units: str | None, kept: Sequence[str], corner: str
+) -> TableLayout:
     """The cells of the column `names` become the headings, and the headings `kept` the column `corner`."""
     positions = [position for position, name in enumerate(layout.names) if name in kept]
     headings = [" ".join(cell_text(cell).split()) for cell in layout.cells[layout.names.index(names)]]
@@ -27,7 +29,7 @@ def transposed(layout: Layout, names: str, units: str | None, kept: Sequence[str
     )
 
 
-def stacked(layout: Layout, spread: Sequence[str], label: str, value: str) -> Layout:
+def stacked(layout: TableLayout, spread: Sequence[str], label: str, value: str) -> TableLayout:
     """A row for each cell of the columns `spread`, with its heading in `label` and itself in `value`."""
     moved = [position for position, name in enumerate(layout.names) if name in spread]
     fixed = [position for position, name in enumerate(layout.names) if name not in spread]
@@ -47,8 +49,8 @@ def stacked(layout: Layout, spread: Sequence[str], label: str, value: str) -> La
 
 
 def edited(
-    layout: Layout, columns: Mapping[str, Sequence[Cell] | None], rows: Sequence[int] | None
-) -> Layout:
+    layout: TableLayout, columns: Mapping[str, Sequence[Cell] | None], rows: Sequence[int] | None
+) -> TableLayout:
     """With these columns replaced, added, or for None removed; and then with these rows, in this order."""
     parts = [
         (name, letters, columns.get(name, cells))

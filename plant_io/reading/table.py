@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from plant_io.errors import InputError, suggestion
 from plant_io.reading import reshaping
 from plant_io.reading.dates import Moment, from_serial, parse_moment, seems_year_first
-from plant_io.reading.grid import Cell, Formula, Percent, cell_text, shortened
-from plant_io.reading.layout import Layout
+from plant_io.reading.grid import Cell, FormulaCell, Percent, cell_text, shortened
+from plant_io.reading.layout import TableLayout
 from plant_io.reading.names import name_key, split_unit
 from plant_io.reading.numerals import decimal_marks, is_number, parse_numeral, plain_values, split_figure
 from plant_io.reading.remarks import Remark, Remarks
@@ -32,7 +32,7 @@ class Table:
     Rows are indexed from 0; messages give the row number that the user sees.
     """
 
-    def __init__(self, layout: Layout, table_format: TableFormat) -> None:
+    def __init__(self, layout: TableLayout, table_format: TableFormat) -> None:
         self.source, self.columns, self.units = layout.source, layout.names, layout.units
         self._layout, self._format = layout, table_format
         self._positions: dict[str, int | None] = {}
@@ -45,7 +45,7 @@ class Table:
             self._by_bare_key.setdefault(name_key(split_unit(name)[0]), []).append(position)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> TableLayout:
         """Where its cells stand in the file."""
         return self._layout
 
@@ -233,7 +233,7 @@ class Table:
 
     def _text(self, index: int, position: int) -> str:
         cell = self._cells(position)[index]
-        if isinstance(cell, Formula):
+        if isinstance(cell, FormulaCell):
             message = (
                 f"the formula {shortened(cell.text)} has no stored result. "
                 "Open the workbook in a spreadsheet program and save it, or type the value."

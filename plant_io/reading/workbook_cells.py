@@ -4,7 +4,7 @@ import re
 from datetime import datetime, timedelta
 
 from plant_io.reading.frames import to_cell
-from plant_io.reading.grid import Cell, Formula, Percent, clean_text
+from plant_io.reading.grid import Cell, FormulaCell, Percent, clean_text
 from plant_io.reading.workbook_parts import Element, unescaped
 
 # The formats that a workbook need not spell out (ECMA-376 part 1, 18.8.30), by what they show.
@@ -50,7 +50,7 @@ class CellMeanings:
             # Programs that write formulas without calculating them store nothing, or a zero.
             is_zero = bool(text) and is_number and float(text or "") == 0
             if (not text and stored_as not in ("s", "str")) or (is_zero and not self._is_calculated):
-                return Formula(f"={formula}")
+                return FormulaCell(f"={formula}")
         if not text:
             return ""
         if is_number:

@@ -11,7 +11,7 @@ from plant_io.reading.table import Row
 from pooling_models.files import layout
 from pooling_models.files.conversion import Converter, Density, quality_value, share_value
 from pooling_models.files.figures import Figure
-from pooling_models.files.periods import Periods, Span
+from pooling_models.files.periods import PlanPeriods, Span
 from pooling_models.files.qualities import Qualities, as_density
 from pooling_models.files.sheet import Sheet, is_dash
 from pooling_models.network.errors import Place
@@ -19,8 +19,8 @@ from pooling_models.network.errors import Place
 _OTHER_SIDE = {"quality_min": "quality_max", "quality_max": "quality_min"}
 
 
-class Entries:
-    def __init__(self, periods: Periods, qualities: Qualities, remarks: Remarks) -> None:
+class DocumentEntries:
+    def __init__(self, periods: PlanPeriods, qualities: Qualities, remarks: Remarks) -> None:
         self._periods, self._qualities, self._remarks = periods, qualities, remarks
         self.cells: dict[tuple[Place, int | None], tuple[Row, str]] = {}
         self.used_density: str | None = None  # the quality through which figures were converted

@@ -7,9 +7,9 @@ from typing import Any
 from plant_io.errors import suggestion
 from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Row
-from pooling_models.files.entries import Entries
+from pooling_models.files.entries import DocumentEntries
 from pooling_models.files.figures import read_figure
-from pooling_models.files.periods import Periods
+from pooling_models.files.periods import PlanPeriods
 from pooling_models.files.qualities import Qualities
 from pooling_models.files.sheet import Sheet, spelled
 from pooling_models.network.data import MIXTURE_LIMITS
@@ -28,7 +28,7 @@ def read_flag(row: Row, column: str) -> bool:
     return answer
 
 
-def read_lengths(sheet: Sheet | None, periods: Periods) -> list[float]:
+def read_lengths(sheet: Sheet | None, periods: PlanPeriods) -> list[float]:
     if sheet is None or sheet.columns.get("length") not in sheet.table.filled():
         return []
     column = sheet.columns["length"]
@@ -54,7 +54,11 @@ def _holder(sheet: Sheet, row: Row, nodes: Nodes) -> Place:
 
 
 def read_totals(
-    rows: Iterable[tuple[Sheet, Row]], nodes: Nodes, periods: Periods, entries: Entries, remarks: Remarks
+    rows: Iterable[tuple[Sheet, Row]],
+    nodes: Nodes,
+    periods: PlanPeriods,
+    entries: DocumentEntries,
+    remarks: Remarks,
 ) -> list[dict[str, Any]]:
     totals = []
     for sheet, row in rows:
@@ -77,7 +81,11 @@ def read_totals(
 
 
 def read_soft_limits(
-    rows: Iterable[tuple[Sheet, Row]], nodes: Nodes, qualities: Qualities, entries: Entries, remarks: Remarks
+    rows: Iterable[tuple[Sheet, Row]],
+    nodes: Nodes,
+    qualities: Qualities,
+    entries: DocumentEntries,
+    remarks: Remarks,
 ) -> list[dict[str, Any]]:
     limits = []
     for sheet, row in rows:

@@ -36,7 +36,7 @@ _RANKS_IN_A_YEAR = 1200  # of labels such as 28-Dec, which count 100 for a month
 _ADD_TABLE = "Add a table 'periods' that lists them"
 
 
-class Periods:
+class PlanPeriods:
     def __init__(self, sheets: Mapping[str, Sheet], table_format: TableFormat, remarks: Remarks) -> None:
         self._sheets, self._remarks = sheets, remarks
         self._listing = sheets.get("periods") if len(getattr(sheets.get("periods"), "table", ())) else None

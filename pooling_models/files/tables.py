@@ -10,10 +10,10 @@ from plant_io.measures.units import UnitError, duration_in_seconds
 from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Row
 from pooling_models.files import layout
-from pooling_models.files.entries import Entries
+from pooling_models.files.entries import DocumentEntries
 from pooling_models.files.figures import Figure, read_figure
 from pooling_models.files.optional_tables import read_flag, read_lengths, read_soft_limits, read_totals
-from pooling_models.files.periods import Periods, Span
+from pooling_models.files.periods import PlanPeriods, Span
 from pooling_models.files.qualities import Qualities
 from pooling_models.files.sheet import Sheet, is_dash
 from pooling_models.files.specifications import (
@@ -43,9 +43,9 @@ class Gathering:
         self._row_spans: dict[Place, dict[Span, Row]] = defaultdict(dict)
         self._nodes: dict[str, dict[str, Any]] = {name: {} for name in (*_NODE_TABLES, "arcs")}
         settings = self._read_settings()
-        self.periods = Periods(sheets, table_format, remarks)
+        self.periods = PlanPeriods(sheets, table_format, remarks)
         self._qualities = Qualities(sheets, remarks)
-        self._entries = Entries(self.periods, self._qualities, remarks)
+        self._entries = DocumentEntries(self.periods, self._qualities, remarks)
         self.cells = self._entries.cells
         for name, row in self._qualities.rows.items():
             self.cells[("qualities", name), None] = row, sheets["qualities"].column("quality")

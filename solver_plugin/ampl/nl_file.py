@@ -7,8 +7,8 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from solver_plugin.ampl.protocol import stub_of
 from solver_plugin.ampl.sol_file import format_solution
+from solver_plugin.ampl.stubs import stub_of
 from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.external.protocol import Binder

@@ -4,23 +4,14 @@ import os
 import sys
 from collections.abc import Sequence
 
+from solver_plugin.ampl.stubs import model_path, stub_of
 from solver_plugin.errors import SolverInputError
 from solver_plugin.options.settings import read_settings
 from solver_plugin.options.text import parse_arguments, parse_text
 
 ENVIRONMENT_VARIABLE = "ipfilter_options"
-_ENDINGS = (".nl", ".nl.gz")
 _WRITE_SOLUTION = "-s"
 _FLAGS = (_WRITE_SOLUTION, "-e", "--")  # the ASL's others are "do not echo options" and "no more flags"
-
-
-def model_path(name: str) -> str:
-    """AMPL names a model by its stub, without the ending."""
-    return name if name.lower().endswith(_ENDINGS) else name + ".nl"
-
-
-def stub_of(name: str) -> str:
-    return next((name[: -len(ending)] for ending in _ENDINGS if name.lower().endswith(ending)), name)
 
 
 def as_solve_command(words: Sequence[str]) -> list[str] | None:

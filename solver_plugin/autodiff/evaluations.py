@@ -3,14 +3,14 @@
 import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
-from solver_plugin.autodiff.functions import Functions
+from solver_plugin.autodiff.functions import RowFunctions
 from solver_plugin.autodiff.undefined import Namer, explain_undefined
 
 
 class Evaluations:
     """An instance remembers its last point, so two threads cannot share one."""
 
-    def __init__(self, functions: Functions, variables: Namer, rows: Namer) -> None:
+    def __init__(self, functions: RowFunctions, variables: Namer, rows: Namer) -> None:
         self._functions, self._variables, self._rows = functions, variables, rows
         row_starts, columns, column_count = functions.jacobian_pattern
         self._entries = int(row_starts[-2])  # the objective's follow

@@ -24,7 +24,7 @@ class Remainder(NamedTuple):
     arguments: Indices  # those inside functions: T, and not F, in F * enthalpy(T)
 
 
-class _Node(NamedTuple):
+class _Expanded(NamedTuple):
     polynomial: _Polynomial
     columns: frozenset[int] = frozenset()  # of the remainder
     arguments: frozenset[int] = frozenset()
@@ -55,14 +55,14 @@ def expand(expressions: Expressions) -> tuple[Monomials, list[Remainder]]:
     return Monomials(rows, first, second, sums[sums != 0.0]), remainders
 
 
-def _expand_graph(graph: Graph, one: int) -> Callable[[int], _Node]:
+def _expand_graph(graph: Graph, one: int) -> Callable[[int], _Expanded]:
     operators, starts, children, weights, offsets = (np.asarray(array).tolist() for array in graph)
-    nodes: dict[int, _Node] = {one: _Node({})}
+    nodes: dict[int, _Expanded] = {one: _Expanded({})}
 
-    def node_at(index: int) -> _Node:
-        return nodes[index] if index >= one else _Node({(index, one): 1.0})
+    def node_at(index: int) -> _Expanded:
+        return nodes[index] if index >= one else _Expanded({(index, one): 1.0})
 
-    def operand(edge: int) -> _Node:
+    def operand(edge: int) -> _Expanded:
         child = node_at(children[edge])
         polynomial = {pair: weights[edge] * factor for pair, factor in child.polynomial.items()}
         if offsets[edge]:
@@ -75,7 +75,7 @@ def _expand_graph(graph: Graph, one: int) -> Callable[[int], _Node]:
     return node_at
 
 
-def _apply(operator: int, operands: list[_Node], one: int) -> _Node:
+def _apply(operator: int, operands: list[_Expanded], one: int) -> _Expanded:
     columns = frozenset().union(*(each.columns for each in operands))
     arguments = frozenset().union(*(each.arguments for each in operands))
     result: _Polynomial = defaultdict(float)
@@ -83,13 +83,13 @@ def _apply(operator: int, operands: list[_Node], one: int) -> _Node:
         for each in operands:
             for pair, factor in each.polynomial.items():
                 result[pair] += factor
-        return _Node(result, columns, arguments)
+        return _Expanded(result, columns, arguments)
     pairs = [pair for each in operands for pair in each.polynomial]
     is_product = operator in (opcodes.TIMES, opcodes.SQUARE)
     if is_product and not columns and all(second == one for _, second in pairs):
         for (left, _), left_factor in operands[0].polynomial.items():
             for (right, _), right_factor in operands[-1].polynomial.items():
                 result[min(left, right), max(left, right)] += left_factor * right_factor
-        return _Node(result)
+        return _Expanded(result)
     columns = columns.union(*pairs) - {one}
-    return _Node({}, columns, arguments if operator == opcodes.TIMES else columns)
+    return _Expanded({}, columns, arguments if operator == opcodes.TIMES else columns)

@@ -15,7 +15,7 @@ from solver_plugin.nl import opcodes
 from solver_plugin.nl.model import Imports
 
 
-class Functions:
+class RowFunctions:
     """The objective is the last row. The arrays of values and first derivatives are lent, not given."""
 
     def __init__(self, expressions: Expressions, imports: Imports, binder: Binder) -> None:

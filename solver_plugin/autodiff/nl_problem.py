@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from solver_plugin.autodiff.evaluations import Evaluations
-from solver_plugin.autodiff.functions import Functions
+from solver_plugin.autodiff.functions import RowFunctions
 from solver_plugin.autodiff.lifting import find_long_sums, lift
 from solver_plugin.autodiff.translation import translate
 from solver_plugin.autodiff.undefined import Namer
@@ -42,13 +42,13 @@ class NlProblem(Evaluations):
         self.constraint_lower, self.constraint_upper = model.constraint_lower, model.constraint_upper
 
         expressions, binder = translate(model), binder or Libraries(environment_paths())
-        super().__init__(Functions(expressions, model.imports, binder), variables, rows)
+        super().__init__(RowFunctions(expressions, model.imports, binder), variables, rows)
         self.lifted: Evaluations | None = None
         if sums := find_long_sums(expressions):
             owners = (rows(row) if row < model.constraint_count else "the objective" for row in sums.rows)
             names = [f"a long sum in {owner}" for owner in owners]
             self.lifted = Evaluations(
-                Functions(lift(expressions, sums.nodes), model.imports, binder),
+                RowFunctions(lift(expressions, sums.nodes), model.imports, binder),
                 partial(_name_or_extra, variables, model.variable_count, names),
                 partial(_name_or_extra, rows, model.constraint_count, names),
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.autodiff.calls import brief
-from solver_plugin.autodiff.functions import Functions
+from solver_plugin.autodiff.functions import RowFunctions
 from solver_plugin.autodiff.nonlinear import NonlinearPart
 from solver_plugin.errors import SolverInputError
 from solver_plugin.nl import opcodes
@@ -16,7 +16,7 @@ _MOST_NAMED, _MOST_ARGUMENTS = 4, 12
 Namer = Callable[[int], str]
 
 
-def explain_undefined(functions: Functions, x: Vector, row_name: Namer, variable_name: Namer) -> str:
+def explain_undefined(functions: RowFunctions, x: Vector, row_name: Namer, variable_name: Namer) -> str:
     """A sentence about the first undefined value, else first derivative, else second derivative."""
     if not np.isfinite(x).all():
         index = int(np.isfinite(x).argmin())
@@ -36,7 +36,7 @@ def explain_undefined(functions: Functions, x: Vector, row_name: Namer, variable
     return ""
 
 
-def _undefined_value(functions: Functions, x: Vector) -> tuple[int, int | None] | None:
+def _undefined_value(functions: RowFunctions, x: Vector) -> tuple[int, int | None] | None:
     finite, part = np.isfinite(functions.values(x)), functions.nonlinear
     if finite.all():
         return None
@@ -62,7 +62,7 @@ def _undefined_child(part: NonlinearPart, node: int) -> int | None:
     return int(undefined[0]) if undefined.size else None
 
 
-def _undefined_derivative(functions: Functions, x: Vector) -> tuple[int, int | None] | None:
+def _undefined_derivative(functions: RowFunctions, x: Vector) -> tuple[int, int | None] | None:
     finite, part = np.isfinite(functions.jacobian(x)), functions.nonlinear
     if finite.all():
         return None
@@ -77,7 +77,7 @@ def _undefined_derivative(functions: Functions, x: Vector) -> tuple[int, int | N
     return row, int(nodes[0]) if nodes.size else None
 
 
-def _undefined_curvature(functions: Functions, x: Vector) -> tuple[int, int | None] | None:
+def _undefined_curvature(functions: RowFunctions, x: Vector) -> tuple[int, int | None] | None:
     part = functions.nonlinear
     weights = 1.0 + np.sqrt(
         np.arange(functions.is_linear.size)

@@ -44,7 +44,7 @@ def scan_body(data: bytes, header: Header, source: str) -> Records:
     state = np.zeros(fields.STATE_SIZE, dtype=np.int64)
     state[fields.POSITION] = header.size if header.binary else header.size - 1
     spill = np.empty(0 if header.binary else len(data), np.uint8)
-    stream = fields.Stream(np.frombuffer(data, np.uint8), state, spill, header.binary, header.big_endian)
+    stream = fields.Cursor(np.frombuffer(data, np.uint8), state, spill, header.binary, header.big_endian)
     known = np.zeros(header.variables + header.definitions, np.bool_)
     known[: header.variables] = True
     sizes = Sizes(header.variables, header.constraints, header.objectives)

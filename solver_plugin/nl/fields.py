@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from solver_plugin.arrays import Indices
 from solver_plugin.compilation import subroutine
 
-# The slots of Stream.state.
+# The slots of Cursor.state.
 POSITION, RECORDS, SPILLED, FAULT, FAULT_POSITION, FAULT_VALUE = range(6)
 STATE_SIZE = 6
 
@@ -27,7 +27,7 @@ _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_EXACT_DIGITS + 1)])
 
 
-class Stream(NamedTuple):
+class Cursor(NamedTuple):
     data: NDArray[np.uint8]  # text ends with a newline, which stops every loop over a line
     state: Indices
     spill: NDArray[np.uint8]  # the text of the numbers that are left for Python to convert
@@ -36,7 +36,7 @@ class Stream(NamedTuple):
 
 
 @subroutine
-def fail(stream: Stream, fault: int, value: int) -> None:
+def fail(stream: Cursor, fault: int, value: int) -> None:
     state = stream.state
     if state[FAULT] == 0:
         state[FAULT] = fault
@@ -45,7 +45,7 @@ def fail(stream: Stream, fault: int, value: int) -> None:
 
 
 @subroutine
-def read_bytes(stream: Stream, count: int) -> int:
+def read_bytes(stream: Cursor, count: int) -> int:
     """A signed binary integer of `count` bytes."""
     start = stream.state[POSITION]
     if start + count > len(stream.data):
@@ -60,7 +60,7 @@ def read_bytes(stream: Stream, count: int) -> int:
 
 
 @subroutine
-def skip_blanks(stream: Stream) -> int:
+def skip_blanks(stream: Cursor) -> int:
     """Move to the next field of a line of text and return its position, or -1 at the end of the data."""
     data, position = stream.data, stream.state[POSITION]
     if position >= len(data):
@@ -73,7 +73,7 @@ def skip_blanks(stream: Stream) -> int:
 
 
 @subroutine
-def end_line(stream: Stream) -> None:
+def end_line(stream: Cursor) -> None:
     """Move past a comment, the end of the line and any empty lines."""
     data, position = stream.data, stream.state[POSITION]
     if stream.binary:
@@ -94,7 +94,7 @@ def end_line(stream: Stream) -> None:
 
 
 @subroutine
-def read_letter(stream: Stream) -> int:
+def read_letter(stream: Cursor) -> int:
     position = stream.state[POSITION]
     if position >= len(stream.data):
         fail(stream, TRUNCATED, 0)
@@ -104,7 +104,7 @@ def read_letter(stream: Stream) -> int:
 
 
 @subroutine
-def read_integer(stream: Stream, stop: int) -> int:
+def read_integer(stream: Cursor, stop: int) -> int:
     """An index or a count, from 0 to stop - 1."""
     if stream.binary:
         value = read_bytes(stream, 4)
@@ -126,7 +126,7 @@ def read_integer(stream: Stream, stop: int) -> int:
 
 
 @subroutine
-def read_number(stream: Stream, integer_bytes: int) -> float:
+def read_number(stream: Cursor, integer_bytes: int) -> float:
     """A real number, which a binary file holds as an integer if `integer_bytes` is not zero.
 
     Text other than a short decimal is copied to the spill, and NaN marks its place.
@@ -164,7 +164,7 @@ def read_number(stream: Stream, integer_bytes: int) -> float:
 
 
 @subroutine
-def read_string_length(stream: Stream) -> int:
+def read_string_length(stream: Cursor) -> int:
     """Move to the first byte of a string, which text gives as in 5:water."""
     data, position = stream.data, stream.state[POSITION]
     if stream.binary:
@@ -185,7 +185,7 @@ def read_string_length(stream: Stream) -> int:
 
 
 @subroutine
-def skip_name(stream: Stream) -> None:
+def skip_name(stream: Cursor) -> None:
     if stream.binary:
         length = read_integer(stream, LARGEST_INTEGER)
         if stream.state[POSITION] + length > len(stream.data):

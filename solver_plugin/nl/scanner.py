@@ -10,7 +10,7 @@ from solver_plugin.nl.fields import (
     LARGEST_INTEGER,
     POSITION,
     RECORDS,
-    Stream,
+    Cursor,
     end_line,
     fail,
     read_integer,
@@ -34,7 +34,7 @@ class Sizes(NamedTuple):
 
 
 @subroutine
-def _write(stream: Stream, records: Records, code: int, integer: int, number: float) -> None:
+def _write(stream: Cursor, records: Records, code: int, integer: int, number: float) -> None:
     count = stream.state[RECORDS]
     if count == len(records.codes):  # only after a fault: the records have room for any sound file
         fail(stream, fields.TRUNCATED, 0)
@@ -46,7 +46,7 @@ def _write(stream: Stream, records: Records, code: int, integer: int, number: fl
 
 
 @subroutine
-def _scan_expression(stream: Stream, records: Records, known: Mask) -> None:
+def _scan_expression(stream: Cursor, records: Records, known: Mask) -> None:
     """Prefix order needs no stack, only a count of the operands that are still to come."""
     pending = 1
     while pending > 0 and stream.state[FAULT] == 0:
@@ -87,7 +87,7 @@ def _scan_expression(stream: Stream, records: Records, known: Mask) -> None:
 
 
 @subroutine
-def _scan_limits(stream: Stream, records: Records, count: int, last_code: int) -> None:
+def _scan_limits(stream: Cursor, records: Records, count: int, last_code: int) -> None:
     for index in range(count):
         code = opcodes.RANGE + read_letter(stream) - _ZERO
         if code < opcodes.RANGE or code > last_code:
@@ -103,7 +103,7 @@ def _scan_limits(stream: Stream, records: Records, count: int, last_code: int) -
 
 @subroutine
 def _scan_entries(
-    stream: Stream, records: Records, letter: int, count: int, stop: int, integer_bytes: int, known: Mask
+    stream: Cursor, records: Records, letter: int, count: int, stop: int, integer_bytes: int, known: Mask
 ) -> None:
     """Lines of an index below `stop` and a number."""
     for _ in range(count):
@@ -148,7 +148,7 @@ def _entry_stop(letter: int, kind: int, sizes: Sizes, known: Mask) -> int:
 
 
 @subroutine
-def _scan_segment(stream: Stream, records: Records, letter: int, sizes: Sizes, known: Mask) -> None:
+def _scan_segment(stream: Cursor, records: Records, letter: int, sizes: Sizes, known: Mask) -> None:
     """A heading's record has the segment's index, and its count, its sense or the position of its name."""
     stop = _heading_stop(letter, sizes, known)
     index = read_integer(stream, stop) if stop >= 0 else 0
@@ -180,7 +180,7 @@ def _scan_segment(stream: Stream, records: Records, letter: int, sizes: Sizes, k
 
 
 @subroutine
-def _scan_declaration(stream: Stream, records: Records) -> None:
+def _scan_declaration(stream: Cursor, records: Records) -> None:
     """Of a function. Its library has the last word on its kind and its number of arguments."""
     index = read_integer(stream, LARGEST_INTEGER)
     read_integer(stream, LARGEST_INTEGER)
@@ -192,7 +192,7 @@ def _scan_declaration(stream: Stream, records: Records) -> None:
 
 
 @lean_kernel
-def scan_segments(stream: Stream, records: Records, sizes: Sizes, known: Mask, letters: Mask) -> None:
+def scan_segments(stream: Cursor, records: Records, sizes: Sizes, known: Mask, letters: Mask) -> None:
     """`known` marks the variables that expressions may use, and `letters` those that open a segment."""
     end_line(stream)
     while stream.state[POSITION] < len(stream.data) and stream.state[FAULT] == 0:

@@ -23,7 +23,7 @@ from solver_plugin.options.settings import read_settings
 from solver_plugin.pyomo_adapter import kept_files
 from solver_plugin.pyomo_adapter.common import SHORTEST_TIME_LIMIT, VERSION, EngineOwner
 from solver_plugin.pyomo_adapter.engine import Request
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.result import Status
 
 _ENDINGS = {
@@ -48,7 +48,7 @@ class AppsiSolver(EngineOwner, base.PersistentSolver):
         self.config, self.update_config = IpoptConfig(), base.UpdateConfig()
         self.symbol_map = SymbolMap(NumericLabeler("x"))
         self.ipopt_options: dict[str, Any] = {}
-        self._outcome: Outcome | None = None
+        self._outcome: ModelSolve | None = None
         self._results: base.Results | None = None
         self._removed: dict[Any, None] = {}
 
@@ -110,7 +110,7 @@ class AppsiSolver(EngineOwner, base.PersistentSolver):
             results.best_objective_bound = math.inf if outcome.translation.problem.maximize else -math.inf
         return results
 
-    def _solve(self, model: Any) -> Outcome:
+    def _solve(self, model: Any) -> ModelSolve:
         config, options, log = self.config, dict(self.ipopt_options), io.StringIO()
         if config.time_limit is not None:
             options["max_wall_time"] = max(config.time_limit, SHORTEST_TIME_LIMIT)
@@ -125,7 +125,7 @@ class AppsiSolver(EngineOwner, base.PersistentSolver):
             kept_files.keep(outcome, os.path.dirname(config.filename or "") or ".", log.getvalue(), labels)
         return outcome
 
-    def _optimum(self, what: str) -> Outcome:
+    def _optimum(self, what: str) -> ModelSolve:
         if self._outcome is None or not self._outcome.result.status.solved:
             raise RuntimeError(
                 f"Solver does not currently have {what}. Please check the termination condition."

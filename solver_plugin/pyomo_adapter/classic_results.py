@@ -11,7 +11,7 @@ from pyomo.core.kernel.block import IBlock
 from pyomo.opt import ReaderFactory, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from solver_plugin.ampl.sol_file import SOLVE_CODES
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.result import Result, Status
 from solver_plugin.version import __version__
 
@@ -43,7 +43,7 @@ def _describe_ending(solver: Any, result: Result) -> None:
     solver.iterations = result.iterations
 
 
-def _summary(outcome: Outcome) -> SolverResults:
+def _summary(outcome: ModelSolve) -> SolverResults:
     results = SolverResults()
     _describe_ending(results.solver.add(), outcome.result)
     problem = results.problem.add()
@@ -53,7 +53,9 @@ def _summary(outcome: Outcome) -> SolverResults:
     return results
 
 
-def _entries(outcome: Outcome, suffixes: Sequence[str]) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
+def _entries(
+    outcome: ModelSolve, suffixes: Sequence[str]
+) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
     """For variables and for constraints, by id: the component, and its value and suffixes."""
     pairs = zip(outcome.variables, outcome.result.x.tolist(), strict=True)
     variables = {id(variable): (variable, {"Value": x}) for variable, x in pairs}
@@ -66,7 +68,7 @@ def _entries(outcome: Outcome, suffixes: Sequence[str]) -> dict[str, dict[int, t
     return {"variable": variables, "constraint": constraints}
 
 
-def _add_point(point: Any, outcome: Outcome, suffixes: Sequence[str]) -> SymbolMap:
+def _add_point(point: Any, outcome: ModelSolve, suffixes: Sequence[str]) -> SymbolMap:
     symbols = SymbolMap()
     symbols.addSymbols((variable, f"v{index}") for index, variable in enumerate(outcome.variables))
     symbols.addSymbols((row, f"c{index}") for index, row in enumerate(outcome.constraints))
@@ -75,7 +77,9 @@ def _add_point(point: Any, outcome: Outcome, suffixes: Sequence[str]) -> SymbolM
     return symbols
 
 
-def _load_into_model(model: Any, results: SolverResults, outcome: Outcome, suffixes: Sequence[str]) -> None:
+def _load_into_model(
+    model: Any, results: SolverResults, outcome: ModelSolve, suffixes: Sequence[str]
+) -> None:
     """As `load_from` would, but by way of symbols that takes longer than a warm solve."""
     results._smap = SymbolMap()
     model.solutions.load_from(results, select=None)
@@ -94,7 +98,7 @@ def read_solution(path: str, result: Result, suffixes: Sequence[str]) -> SolverR
     return results
 
 
-def deliver(model: Any, outcome: Outcome, suffixes: Sequence[str], load: bool) -> SolverResults:
+def deliver(model: Any, outcome: ModelSolve, suffixes: Sequence[str], load: bool) -> SolverResults:
     """The results. Their point is loaded into the model, or left in them for `solutions.load_from`."""
     results = _summary(outcome)
     declared = model.component_objects(Suffix, active=True, descend_into=False)

@@ -15,7 +15,7 @@ from solver_plugin.front_end.run import run
 from solver_plugin.front_end.suffixes import Output, SuffixSource
 from solver_plugin.options.settings import Settings, as_mapping, read_settings
 from solver_plugin.pyomo_adapter.keywords import check_callback
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.pyomo_adapter.refusals import describe_undiscretized
 from solver_plugin.pyomo_adapter.solution import Solution
 from solver_plugin.pyomo_adapter.translation import Translation, translate
@@ -80,7 +80,7 @@ class Engine:
         """A copy of a solver, in this process or another, starts without a model or a factorization."""
         return type(self), ()
 
-    def solve(self, model: Any, request: Request) -> Outcome:
+    def solve(self, model: Any, request: Request) -> ModelSolve:
         self.solution = None  # lets go of the last factorization before the next is made
         self._give_notice(request)
         try:
@@ -90,10 +90,10 @@ class Engine:
             with open_log(request.settings, request.streams) as log:
                 log.finish(message, written=False)
             seconds = time.perf_counter() - request.started
-            outcome = Outcome.infeasible(message, seconds)
+            outcome = ModelSolve.infeasible(message, seconds)
         else:
             seconds = time.perf_counter() - request.started
-            outcome = Outcome(self._run(translation, request), translation)
+            outcome = ModelSolve(self._run(translation, request), translation)
             if request.settings.options.run_sens:
                 outcome.estimates = _estimates(translation, outcome.result, request)
         outcome.result.phase_seconds["translation"] = seconds

@@ -8,10 +8,10 @@ from typing import Any
 
 from solver_plugin.ampl.sol_file import format_solution
 from solver_plugin.front_end.files import write_whole
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 
 
-def write_solution(outcome: Outcome, path: str | os.PathLike[str]) -> None:
+def write_solution(outcome: ModelSolve, path: str | os.PathLike[str]) -> None:
     if outcome.translation is not None:
         write_whole(
             Path(path),
@@ -19,7 +19,7 @@ def write_solution(outcome: Outcome, path: str | os.PathLike[str]) -> None:
         )
 
 
-def keep(outcome: Outcome, folder: str, log: str, writer_options: Mapping[str, Any]) -> str:
+def keep(outcome: ModelSolve, folder: str, log: str, writer_options: Mapping[str, Any]) -> str:
     """Write the log, the model and the solution under a new name, and return that name without an ending."""
     os.makedirs(folder, exist_ok=True)
     handle, path = tempfile.mkstemp(suffix=".log", prefix="ipfilter-", dir=folder)

@@ -21,7 +21,7 @@ from solver_plugin.pyomo_adapter.common import SHORTEST_TIME_LIMIT, VERSION, Eng
 from solver_plugin.pyomo_adapter.keywords import check_keywords
 
 if TYPE_CHECKING:
-    from solver_plugin.pyomo_adapter.outcome import Outcome
+    from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 
 
 class Config(SolverConfig):
@@ -98,7 +98,7 @@ class Solver(EngineOwner, SolverBase):
         """Presolve drops duals, which the solution loader may yet be asked for."""
         return False
 
-    def _solve(self, model: Any, config: Config, log: io.StringIO) -> "Outcome":
+    def _solve(self, model: Any, config: Config, log: io.StringIO) -> "ModelSolve":
         from solver_plugin.pyomo_adapter import kept_files
         from solver_plugin.pyomo_adapter.engine import Request
 

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader
 
 from solver_plugin.front_end.closing import final_table
 from solver_plugin.problem import Problem
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.result import Iteration, Result, Status
 
 _ENDINGS = {
@@ -31,7 +31,7 @@ _FINAL_KEYS = (
 
 
 class Loader(SolutionLoader):
-    def __init__(self, model: Any, outcome: Outcome) -> None:
+    def __init__(self, model: Any, outcome: ModelSolve) -> None:
         self._pyomo_model = model
         self._outcome = outcome
 
@@ -88,7 +88,7 @@ def _add_details(info: ConfigDict, problem: Problem, result: Result) -> None:
     info.update(unscaled | {"final_scaled_results": scaled})
 
 
-def describe(model: Any, outcome: Outcome) -> Results:
+def describe(model: Any, outcome: ModelSolve) -> Results:
     results = Results()
     results.extra_info.status = outcome.result.status.value
     results.extra_info.solver_message = outcome.result.message

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 
 if TYPE_CHECKING:
     import pandas
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Solution:
     """How a solve ended and the point where it did, whether or not that is an optimum."""
 
-    def __init__(self, outcome: Outcome) -> None:
+    def __init__(self, outcome: ModelSolve) -> None:
         self._outcome = outcome
         self.result = result = outcome.result  # internal: arrays in the order of the written model
         self.status = result.status

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from datarec_models import reconcile
-from datarec_models.readings.inputs import read_inputs
+from datarec_models.inputs import read_inputs
 from plant_io import InputError, TableFormat
 
 FLOWS = "stream,from,to,flow_tag,flow_sigma"

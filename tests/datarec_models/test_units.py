@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from datarec_models import reconcile, reconcile_model
-from datarec_models.readings.inputs import read_inputs
+from datarec_models.inputs import read_inputs
 from plant_io import InputError
 
 FLOWS = "stream,from,to,flow_tag,flow_sigma"

@@ -12,7 +12,7 @@ import pytest
 
 from datarec_models import reconcile
 from datarec_models.example import write_example
-from datarec_models.readings.inputs import read_inputs
+from datarec_models.inputs import read_inputs
 from plant_io import InputError
 from pooling_models import example_network, plan_blend, read_network, write_network
 

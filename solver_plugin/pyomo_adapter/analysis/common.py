@@ -7,7 +7,7 @@ from pyomo.core.base import Param
 
 from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.local_model import LocalModel
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.pyomo_adapter.translation import Translation
 
 
@@ -26,7 +26,7 @@ def members(components: Any) -> list[Any]:
     return list(found.values())
 
 
-def linearize(outcome: Outcome) -> tuple[Translation, LocalModel]:
+def linearize(outcome: ModelSolve) -> tuple[Translation, LocalModel]:
     if outcome.translation is None:
         raise SolverInputError(f"This needs an optimum, and the solve ended as {outcome.result.status}.")
     return outcome.translation, LocalModel(outcome.translation.problem, outcome.result)

@@ -8,7 +8,7 @@ import pandas
 from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.reduced_hessian import inverse_reduced_hessian
 from solver_plugin.pyomo_adapter.analysis.common import linearize, members
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.pyomo_adapter.values import Positions
 
 
@@ -17,7 +17,7 @@ class ReducedHessian(NamedTuple):
     inverse: pandas.DataFrame
 
 
-def reduced_hessian(outcome: Outcome, variables: Any) -> ReducedHessian:
+def reduced_hessian(outcome: ModelSolve, variables: Any) -> ReducedHessian:
     _, local = linearize(outcome)
     chosen, columns = members(variables), Positions(outcome.variables).by_id
     for variable in chosen:

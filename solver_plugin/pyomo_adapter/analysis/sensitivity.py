@@ -12,7 +12,7 @@ from solver_plugin.errors import SolverInputError
 from solver_plugin.postoptimal.sensitivity import crossed, differentiate, lasting_range
 from solver_plugin.pyomo_adapter.analysis.common import linearize, members
 from solver_plugin.pyomo_adapter.analysis.partials import check_unchanged, partial_derivatives
-from solver_plugin.pyomo_adapter.outcome import Outcome
+from solver_plugin.pyomo_adapter.model_solve import ModelSolve
 from solver_plugin.pyomo_adapter.values import Positions, Values
 
 
@@ -33,7 +33,7 @@ def _check_parameter(parameter: Any) -> None:
 class Sensitivity:
     """Each table has a column for each parameter. `doubts` says which columns do not hold, and why."""
 
-    def __init__(self, outcome: Outcome, parameters: Any) -> None:
+    def __init__(self, outcome: ModelSolve, parameters: Any) -> None:
         self.parameters = members(parameters)
         for parameter in self.parameters:
             _check_parameter(parameter)

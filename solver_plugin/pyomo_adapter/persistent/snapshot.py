@@ -15,7 +15,7 @@ def _state(constant: Any) -> Any:
     return value(constant, exception=False)
 
 
-class Snapshot:
+class ModelSnapshot:
     """Pyomo's expressions cannot be edited, so a row is unchanged while it holds the same expression
     object and its parameters, fixed variables and named expressions are unchanged."""
 

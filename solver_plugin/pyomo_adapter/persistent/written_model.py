@@ -10,7 +10,7 @@ from solver_plugin.options.declarations import Options
 from solver_plugin.pyomo_adapter.direct.contents import is_sound, read_rows
 from solver_plugin.pyomo_adapter.direct.variables import limits_of, start_of
 from solver_plugin.pyomo_adapter.persistent.patched import DoesNotFit, PatchedProblem
-from solver_plugin.pyomo_adapter.persistent.snapshot import Snapshot
+from solver_plugin.pyomo_adapter.persistent.snapshot import ModelSnapshot
 from solver_plugin.pyomo_adapter.refusals import check_continuous
 from solver_plugin.pyomo_adapter.translation import Translation, as_translation, translate
 from solver_plugin.pyomo_adapter.values import Positions
@@ -22,7 +22,7 @@ _LARGEST_SHARE = 0.5
 class WrittenModel:
     def __init__(self, base: Translation) -> None:
         self.base = base
-        self._snapshot = Snapshot(base.model)
+        self._snapshot = ModelSnapshot(base.model)
         self._rows = Positions(base.constraints)
         self._columns = Positions(base.variables)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.contrib.pynumero.exceptions import PyNumeroEvaluationError
 
 from solver_plugin.ampl.nl_file import open_model
-from solver_plugin.ampl.protocol import model_path
+from solver_plugin.ampl.stubs import model_path
 from solver_plugin.arrays import Pattern, Vector
 from solver_plugin.pyomo_adapter.external_functions import ModelFunctions
 

@@ -17,7 +17,7 @@ from datarec_models.readings.cutting import Periods
 from datarec_models.readings.exports import read_export
 from datarec_models.readings.history import History
 from datarec_models.readings.values import Export, Samples, read_values
-from datarec_models.units.conversion import Conversion, placed_meters
+from datarec_models.units.conversion import UnitConversion, placed_meters
 from plant_io import InputError, TableFormat
 from plant_io.measures.units import UnitError, convert, is_same_unit, measure, ratio
 from plant_io.reading.remarks import Remarks, explain_by_unread
@@ -152,7 +152,7 @@ def _prepare(flowsheet: Flowsheet, export: Export, settings: TableFormat) -> tup
     meters, quantities = [item.meter for item in placed], [item.quantity for item in placed]
     periods = Periods(export, meters, quantities, settings, flowsheet.time_unit, has_tanks)
     remarks = Remarks([*flowsheet.how_read, *periods.remarks])
-    converted, history = Conversion(flowsheet, periods, remarks).run()
+    converted, history = UnitConversion(flowsheet, periods, remarks).run()
     meters = Layout(converted).meters
     column = {item.meter.tag: place for place, item in enumerate(placed)}
     history.values = history.values[:, [column[meter.tag] for meter in meters]]

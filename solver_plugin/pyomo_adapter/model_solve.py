@@ -22,7 +22,7 @@ def _with_eliminated(values: Values, eliminated: Sequence[tuple[Any, Any]]) -> V
     return Values(Positions(variables), np.array([numbers[id(each)] for each in variables], dtype=float))
 
 
-class Outcome:
+class ModelSolve:
     def __init__(self, result: Result, translation: Translation | None) -> None:
         self.result = result
         self.translation = translation  # None when the model was found infeasible as it was written
@@ -37,7 +37,7 @@ class Outcome:
         self.estimates: list[Output] = []  # sIpopt's suffixes
 
     @classmethod
-    def infeasible(cls, message: str, seconds: float) -> "Outcome":
+    def infeasible(cls, message: str, seconds: float) -> "ModelSolve":
         empty = np.zeros(0)
         multipliers = Multipliers(empty, empty, empty)
         return cls(
