@@ -62,10 +62,14 @@ def load(path: str) -> Library:
         return _loaded[found]
 
 
-def environment_paths() -> list[str]:
-    """One on a line, or in quotes. Pyomo sets the last variable when it writes a model to a file."""
+def environment_paths(*, for_file: bool = True) -> list[str]:
+    """One on a line, or in quotes.
+
+    Pyomo collects in PYOMO_AMPLFUNC the libraries of every model that it has written to a file. A model in
+    memory names its own, and must not get another's function of the same name.
+    """
     text = os.environ.get("ampl_funclibs") or os.environ.get("AMPLFUNC", "")  # noqa: SIM112
-    text += "\n" + os.environ.get("PYOMO_AMPLFUNC", "")
+    text += "\n" + os.environ.get("PYOMO_AMPLFUNC", "") * for_file
     return ["".join(groups).strip() for groups in _PATH.findall(text)]
 
 

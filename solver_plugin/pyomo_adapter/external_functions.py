@@ -30,7 +30,7 @@ class ModelFunctions:
 
     def __init__(self, paths: Sequence[str] = (), owners: Sequence[Any] = ()) -> None:
         self._paths = [path for path in paths if path and path != _CALLBACK_LIBRARY]
-        self._environment = [path for path in environment_paths() if path != _CALLBACK_LIBRARY]
+        self._environment = [path for path in environment_paths(for_file=False) if path != _CALLBACK_LIBRARY]
         self._owners = owners
         self._binders: dict[str, Libraries] = {}
         self._callbacks: dict[Any, Any] = {}  # kept, since a copy's process numbers its functions anew

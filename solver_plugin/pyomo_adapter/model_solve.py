@@ -35,6 +35,7 @@ class ModelSolve:
             self.values = _with_eliminated(self.values, translation.eliminated)
         self.duals = Values(Positions(self.constraints), result.multipliers.duals)
         self.estimates: list[Output] = []  # sIpopt's suffixes
+        self.kept_stub: str | None = None  # the name of its files without their endings, if any are kept
 
     @classmethod
     def infeasible(cls, message: str, seconds: float) -> "ModelSolve":

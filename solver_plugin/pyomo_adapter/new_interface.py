@@ -112,5 +112,5 @@ class Solver(EngineOwner, SolverBase):
         request.presolve = self._presolves(model, config)
         outcome = self._engine.solve(model, request)
         if keeps_files:
-            kept_files.keep(outcome, config.working_dir, log.getvalue(), writer_options)
+            outcome.kept_stub = kept_files.keep(outcome, config.working_dir, log.getvalue(), writer_options)
         return outcome

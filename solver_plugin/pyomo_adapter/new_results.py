@@ -93,6 +93,8 @@ def describe(model: Any, outcome: ModelSolve) -> Results:
     results.extra_info.status = outcome.result.status.value
     results.extra_info.solver_message = outcome.result.message
     results.extra_info.return_code = 0
+    results.extra_info.base_file_name, results.extra_info.command_line = outcome.kept_stub, []
+    results.timing_info.IPOPT = outcome.result.seconds  # the key of Pyomo's Ipopt class
     results.extra_info.iteration_count = outcome.result.iterations
     if outcome.translation is None or not outcome.has_point:
         results.termination_condition = TerminationCondition.provenInfeasible

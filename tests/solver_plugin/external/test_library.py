@@ -178,3 +178,9 @@ def test_paths_are_on_lines_or_in_quotes(monkeypatch):
 
 def test_pynumero_evaluates_external_functions(library):
     assert as_nlp(model_of(library)).evaluate_grad_objective() == pytest.approx([0.9])
+
+
+def test_a_missing_library_is_not_replaced_by_that_of_an_earlier_model(library):
+    model_of(library).write("earlier.nl")
+    with pytest.raises(SolverInputError, match="absent.so does not exist"):
+        solve_model(model_of("absent.so"))

@@ -60,6 +60,12 @@ def test_extra_info_is_what_pyomo_parses_from_the_log(hs71):
     assert info.incumbent_objective == pytest.approx(OPTIMUM) and info.overall_nlp_error < 1e-6
 
 
+def test_the_results_name_the_kept_files_and_the_solvers_time(hs71, tmp_path):
+    results = SolverFactory("ipfilter").solve(hs71, working_dir=tmp_path)
+    assert [f"{results.extra_info.base_file_name}.nl"] == list(map(str, tmp_path.glob("*.nl")))
+    assert 0 < results.timing_info.IPOPT <= results.timing_info.wall_time
+
+
 def test_the_final_errors_are_those_of_the_point(hs71):
     keywords = {"raise_exception_on_nonoptimal_result": False, "solver_options": {"max_iter": 1}}
     info = SolverFactory("ipfilter").solve(hs71, **keywords).extra_info
