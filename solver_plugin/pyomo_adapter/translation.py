@@ -22,13 +22,12 @@ from solver_plugin.problem import Problem
 from solver_plugin.pyomo_adapter import refusals
 from solver_plugin.pyomo_adapter.direct.contents import Written, read_model
 from solver_plugin.pyomo_adapter.external_functions import ModelFunctions
+from solver_plugin.pyomo_adapter.writer import write_model
 
 # Presolve drops duals, scaling spoils bound multipliers, and a skipped row would get no dual.
 WRITER_SETTINGS = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
 _PRESOLVE_SETTINGS = {"linear_presolve": True, "skip_trivial_constraints": True}
 _WITHOUT_EFFECT = {*WRITER_SETTINGS, "symbolic_solver_labels"}  # on a model that is read directly
-_WRITER = NLWriter()
-_WRITER.config.set_value(WRITER_SETTINGS)
 
 
 class Names(Sequence[str]):
@@ -105,7 +104,7 @@ def _write(model: Any, options: Mapping[str, Any], presolve: bool) -> tuple[Any,
     logger.addFilter(_is_not_about_unused_factors)
     try:
         settings = {**options, **WRITER_SETTINGS, **(_PRESOLVE_SETTINGS if presolve else {})}
-        return _WRITER.write(model, stream, **settings), stream.getvalue()
+        return write_model(model, stream, **settings), stream.getvalue()
     except (InfeasibleConstraintException, KeyError):  # Pyomo 6.11 can fail in wording presolve's conflict
         if not presolve:
             raise

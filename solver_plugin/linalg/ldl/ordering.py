@@ -1,6 +1,7 @@
 """Fill-reducing orderings, chosen by the work that they predict."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -33,7 +34,8 @@ def choose_ordering(heads: Indices, tails: Indices, size: int) -> Elimination:
 
     best = eliminated(minimum_degree(part))
     if part.neighbours.size and best.flops > _FLOPS_TO_REPAY_DISSECTION * (heads.size + size):
-        return min(best, eliminated(_nested_dissection(part)), key=lambda elimination: elimination.flops)
+        with suppress(ImportError, RuntimeError):  # METIS only saves time, and is not built for every Python
+            return min(best, eliminated(_nested_dissection(part)), key=lambda elimination: elimination.flops)
     return best
 
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse as sparse
@@ -158,3 +160,11 @@ def test_threads_that_substitute_in_their_own_subtrees_agree_with_one(System, mo
     solver = system.solver("ldl", threads)
     assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
     assert system.error(solver, refine=False) < 1e-7
+
+
+def test_a_matrix_that_would_repay_metis_is_solved_without_it(System, monkeypatch):
+    monkeypatch.setattr("solver_plugin.linalg.ldl.ordering._FLOPS_TO_REPAY_DISSECTION", 0.0)
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    system = System.mesh(10)
+    solver = system.solver("ldl")
+    assert solver.factorize(0.0, 0.0) is Inertia.CORRECT and system.error(solver) < 1e-10

@@ -148,10 +148,11 @@ def test_what_is_unusual_is_left_to_the_writer(unusual):
     assert read_model(model) is None
 
 
-def test_a_named_multiple_of_one_variable_keeps_its_factor():
+@pytest.mark.parametrize("route", [{}, {"as_text": True}, {"presolve": True}], ids=str)
+def test_a_named_multiple_of_one_variable_keeps_its_factor(route):
     """From the second use on, the writer of Pyomo 6.11 drops it."""
     model = pyo.ConcreteModel()
     model.x, model.datum = pyo.Var(), pyo.Param(initialize=0.0, mutable=True)
     model.quarter = pyo.Expression(expr=(model.x - model.datum) / 4)
     model.rows = pyo.Constraint(range(2), rule=lambda m, _: m.quarter <= 1)
-    assert translate(model).problem.constraints(np.ones(1)).tolist() == [0.25, 0.25]
+    assert translate(model, **route).problem.constraints(np.ones(1)).tolist() == [0.25, 0.25]
