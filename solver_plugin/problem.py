@@ -1,6 +1,8 @@
 """What the solver needs to know of a model."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from solver_plugin.arrays import Mask, Pattern, Vector
 
@@ -43,3 +45,15 @@ class Problem(Protocol):
 
     def explain_undefined(self, x: Vector) -> str:
         """Which constraint, operator and operands make a value or derivative undefined at x; '' if none."""
+
+
+class Scaling(NamedTuple):
+    """The solver works with objective * f, variables * x and constraints * g. NaN is a factor not given."""
+
+    objective: float
+    variables: Vector
+    constraints: Vector
+
+    @classmethod
+    def uniform(cls, factor: float, variables: int, rows: int) -> "Scaling":
+        return cls(factor, np.full(variables, factor), np.full(rows, factor))

@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
 from solver_plugin.arrays import Vector
+from solver_plugin.problem import Scaling
 
 
 class Status(StrEnum):
@@ -91,9 +92,11 @@ class Result:
     constraint_values: Vector
     iterations: int = 0
     seconds: float = 0.0
+    attempts: int = 0  # the strategies that were tried
     superbasics: int = 0  # the degrees of freedom that the active limits leave
     dependent_rows: tuple[int, ...] = ()
     scaled_residuals: Residuals | None = None  # as the stopping test saw them, if it saw this point
+    scaling: Scaling | None = field(default=None, repr=False)  # the factors in use at the end
     history: list[Iteration] = field(default_factory=list, repr=False)
     phase_seconds: dict[str, float] = field(default_factory=dict, repr=False)
     linearization: Linearization | None = field(default=None, repr=False)

@@ -1,42 +1,47 @@
-"""One strategy, run from its start to its ending."""
+"""One strategy with one set of sizes, run from its start to its ending."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Mask, Vector
+from solver_plugin.control.sizing import Start
 from solver_plugin.control.stopwatch import Stopwatch
 from solver_plugin.control.strategies import Strategy
 from solver_plugin.control.supervisor import Supervisor
+from solver_plugin.control.verdict import Verdict, meets_rows
 from solver_plugin.control.workspace import Workspace
+from solver_plugin.equations.root import Referee, RootSearch
 from solver_plugin.ipm.barrier import AdaptiveBarrier, MonotoneBarrier
-from solver_plugin.ipm.convergence import Convergence
-from solver_plugin.ipm.curvature import descent_by_curvature
+from solver_plugin.ipm.curvature import lower_neighbour
 from solver_plugin.ipm.filter import LARGE_VIOLATION, Filter
 from solver_plugin.ipm.iterate import Iterate, Point, Step, point_at
 from solver_plugin.ipm.limited_memory import LimitedMemorySystem
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.loop import Ending, Outcome, interior_point
-from solver_plugin.ipm.multipliers import with_least_squares_multipliers
+from solver_plugin.ipm.multipliers import least_squares_start
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.protocol import EqualityProblem
+from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.ipm.restoration import Restoration
 from solver_plugin.ipm.start import constant_bound_multipliers, first_bound_multipliers, pushed_inside
+from solver_plugin.ipm.tuning import TUNING
 from solver_plugin.options.declarations import Options
-from solver_plugin.problem import Problem
-from solver_plugin.result import Multipliers
-from solver_plugin.wrappers.scaling import Scaling, choose_scaling
-from solver_plugin.wrappers.standard_form import LARGEST_RELAXED_SIZE, StandardForm
+from solver_plugin.problem import Problem, Scaling
+from solver_plugin.wrappers.restoration import RestorationProblem
+from solver_plugin.wrappers.standard_form import StandardForm
 from solver_plugin.wrappers.subproblem import Subproblem
 
 MOST_ESCAPES = 5
 ESCAPE_MU = 1e-5
 REFUTING_GAIN = 1e-3  # of the objective: more than a violation within the tolerance can buy
+WIDENING_SHARE = 0.01  # of constr_viol_tol
 SOLVED = (Ending.OPTIMAL, Ending.ACCEPTABLE)
 
 
 @dataclass
-class Setting:
+class Context:
     """What the attempts of one solve share."""
 
     model: Problem
@@ -47,68 +52,96 @@ class Setting:
     stopwatch: Stopwatch
 
 
-def pushes(options: Options, warm: bool) -> tuple[float, float]:
-    if warm:
-        return options.warm_start_bound_push, options.warm_start_bound_frac
-    return options.bound_push, options.bound_frac
-
-
 class Attempt:
     def __init__(
-        self, setting: Setting, strategy: Strategy, problem: Subproblem, x: Vector, nearby: Vector
+        self, context: Context, strategy: Strategy, problem: Subproblem, start: Start, rows: Mask
     ) -> None:
-        self.strategy, self._setting, self._x = strategy, setting, x
-        self._supervisor, options = setting.supervisor, setting.options
-        self._options = options if strategy.scaled else replace(options, nlp_scaling_method="none")
-        self.exact = options.hessian_approximation == "exact"
-        scaling = choose_scaling(problem, x, nearby, self._options, setting.scaling)
-        relaxation = min(options.bound_relax_factor, 0.1 * options.constr_viol_tol / LARGEST_RELAXED_SIZE)
-        self.form = StandardForm(problem, scaling, relaxation, self.exact)
+        """`rows` are those of the start's scaling that the problem has."""
+        self.strategy, self.start, self._context = strategy, start, context
+        self._supervisor, self._options = context.supervisor, context.options
+        self.exact = self._options.hessian_approximation == "exact"
+        scaling = start.scaling._replace(constraints=start.scaling.constraints[rows])
+        most = WIDENING_SHARE * self._options.constr_viol_tol * scaling.constraints
+        self.form = StandardForm(
+            problem, scaling, np.minimum(self._options.bound_relax_factor, most), self.exact
+        )
         if not self.exact:
-            self.form.find_nonlinear_variables(x, nearby)
-        self.newton = self._newton_system(self.form)
-        self.witness: Iterate | None = None
-        self._method, self._mind_feasibility = "", False
+            self.form.find_nonlinear_variables(start.x, start.nearby)
+        pushes = start.entry.push, start.entry.fraction
+        self._pushed = pushed_inside(
+            self.form.with_slacks(start.x), self.form.lower, self.form.upper, *pushes
+        )
+        self.witness: Iterate | None = None  # of feasibility
+        self._method = ""
 
-    def run(self, multipliers: Multipliers | None, patience: float, mind_feasibility: bool) -> Outcome:
+    @cached_property
+    def newton(self) -> NewtonSystem:
+        return self._newton_system(self.form)
+
+    def find_root(self, given: Vector | None) -> tuple[Iterate | None, RootSearch]:
+        """By Newton's method alone, from the start as it was given."""
+        form, supervisor, options = self.form, self._supervisor, self._options
+        referee = Referee(
+            lambda iterate: meets_rows(form, iterate, options.tol, options.constr_viol_tol),
+            lambda iterate: (
+                norms(iterate.point.constraints / form.scaling.constraints)[1]
+                <= max(options.acceptable_constr_viol_tol, options.constr_viol_tol)
+            ),
+            lambda step: supervisor.record(form, step, options.tol / 11, 0.0),
+            supervisor.permit_iteration,
+            supervisor.check_limits,
+            supervisor.log.note,
+        )
+        factors = np.append(form.scaling.variables, form.scaling.constraints[form.inequalities])
+        relaxation = max(options.bound_relax_factor, min(options.tol, 1e-8)) * factors
+        search = RootSearch(form, lambda: self.newton.solver, referee, options.tol, relaxation)
+        return search.find(
+            None if given is None else np.clip(form.with_slacks(given), form.lower, form.upper), self._pushed
+        ), search
+
+    def sizes_by_first_step(self, given: Vector) -> Vector | None:
+        """Larger sizes, if the shortest step to the rows takes variables without a start far beyond theirs."""
+        form = self.form
+        blank = given == np.clip(0.0, form.inner.variable_lower, form.inner.variable_upper)
+        first, step = self._first
+        if step is None:
+            return None
+        moves = np.where(blank, np.minimum(np.abs(step), form.upper - form.lower)[: form.count], 0.0)
+        return np.maximum(moves, 1.0) / form.scaling.variables if moves.max() > TUNING.far_step else None
+
+    def run(self, patience: float, mind_feasibility: bool, may_rescale: bool) -> Outcome:
         """`patience` is the number of steps without progress after which the attempt gives up."""
-        self._mind_feasibility = mind_feasibility
-        start = self._first_iterate(multipliers)
-        if not (start.point.defined() and start.defined()):
-            return Outcome(Ending.NO_STEP, start)
-        outcome = self._iterate_from(start, self._options.mu_init, patience, self.strategy.feasibility_first)
+        self._watches, first = (patience, mind_feasibility, may_rescale), self._first[0]
+        if not (first.point.defined() and first.defined()):
+            return Outcome(Ending.NO_STEP, first)
+        outcome = self._iterate_from(first, self.start.entry.mu, self.strategy.feasibility_first)
         for _ in range(MOST_ESCAPES if self.exact else 0):
-            if (
-                outcome.ending not in SOLVED
-                or (lower := self._past_saddle(outcome.iterate, patience)) is None
-            ):
+            if outcome.ending not in SOLVED or (lower := self._past_saddle(outcome.iterate)) is None:
                 break
             outcome = lower
         return outcome
 
-    def _first_iterate(self, multipliers: Multipliers | None) -> Iterate:
-        form, options = self.form, self._options
-        x = form.with_slacks(self._x)
-        slacks = slice(form.count, None)
-        push = pushes(options, multipliers is not None)
-        x[slacks] = pushed_inside(x[slacks], form.lower[slacks], form.upper[slacks], *push)
-        point = point_at(form, x)
-        if multipliers is not None:
-            y, z = form.own_multipliers(multipliers)
-            z = np.fmax(z, options.warm_start_mult_bound_push) * constant_bound_multipliers(point, 1.0)
-            return Iterate(form, point, np.nan_to_num(y), z)
+    @cached_property
+    def _first(self) -> tuple[Iterate, Vector | None]:
+        """The first iterate, and the shortest step from it to the linearized rows if that comes with it."""
+        form, options, entry = self.form, self._options, self.start.entry
+        point = point_at(form, self._pushed)
+        if entry.multipliers is not None:
+            y, z = form.own_multipliers(entry.multipliers)
+            z = np.fmax(z, entry.least_multiplier) * constant_bound_multipliers(point, 1.0)
+            return Iterate(form, point, np.nan_to_num(y), z), None
         if options.bound_mult_init_method == "mu-based":
-            z = options.mu_init / point.gaps
+            z = entry.mu / point.gaps
         else:
             z = first_bound_multipliers(point, options.bound_mult_init_val)
-        start = Iterate(form, point, np.zeros_like(point.constraints), z)
-        return with_least_squares_multipliers(start, self.newton) if start.defined() else start
+        first = Iterate(form, point, np.zeros_like(point.constraints), z)
+        return (
+            least_squares_start(first, self.newton) if point.defined() and first.defined() else (first, None)
+        )
 
-    def _iterate_from(
-        self, start: Iterate, mu: float, patience: float, restore_first: bool = False
-    ) -> Outcome:
+    def _iterate_from(self, start: Iterate, mu: float, restore_first: bool = False) -> Outcome:
         options = self._options
-        convergence = Convergence(self.newton, self.form.units, options, patience, self._mind_feasibility)
+        verdict = Verdict(self.form, self.newton, options, *self._watches)
         filter_ = Filter(start.point.violation, 1.0 if self.strategy.cautious else LARGE_VIOLATION)
         restoration = Restoration(
             self.newton,
@@ -116,7 +149,7 @@ class Attempt:
             self._newton_system,
             self._report_restoration,
             options,
-            self.strategy.least_squares,
+            lambda: RestorationProblem(self.form, self.strategy.least_squares),
         )
         if restore_first and start.primal_error > options.acceptable_tol:
             restored = restoration(start, mu, to_feasibility=True)
@@ -124,37 +157,44 @@ class Attempt:
                 return restored
             start = restored.iterate
             filter_.restart(start.point.violation)
-        floor = convergence.mu_floor()
+        floor, target = verdict.mu_floor, verdict.mu_target
         if not start.bound_count:
             barrier = MonotoneBarrier(floor, floor, least=floor)
-        elif options.mu_target:
-            barrier = MonotoneBarrier(max(mu, options.mu_target), options.mu_target, least=options.mu_target)
+        elif target:
+            barrier = MonotoneBarrier(max(mu, target), target, least=target)
         else:
             barrier = (AdaptiveBarrier if self.strategy.adaptive else MonotoneBarrier)(mu, floor)
 
         def review(step: Step, mu: float, shift: float) -> Outcome | None:
             self._announce_method()
             self._supervisor.record(self.form, step, mu, shift)
-            outcome = convergence.review(step)
-            self.witness = convergence.witness or self.witness
+            outcome = verdict.review(step)
             if outcome is None:
+                barrier.lower_floor(verdict.mu_floor)
                 self._supervisor.permit_iteration()
             return outcome
 
-        line_search = LineSearch(self.newton, filter_, options)
-        outcome = interior_point(start, self.newton, barrier, line_search, review, restoration)
-        if outcome.ending not in (*SOLVED, Ending.DIVERGING) and convergence.acceptable:
-            return Outcome(Ending.ACCEPTABLE, convergence.acceptable)
+        try:
+            line_search = LineSearch(self.newton, filter_, options)
+            outcome = interior_point(start, self.newton, barrier, line_search, review, restoration)
+        finally:
+            seen = verdict.nearly_feasible
+            if seen and meets_rows(
+                self.form, seen, max(options.tol, options.acceptable_tol), options.acceptable_constr_viol_tol
+            ):
+                self.witness = seen
+        if outcome.ending not in (*SOLVED, Ending.DIVERGING) and verdict.acceptable:
+            return Outcome(Ending.ACCEPTABLE, verdict.acceptable)
         return outcome
 
-    def _past_saddle(self, stationary: Iterate, patience: float) -> Outcome | None:
+    def _past_saddle(self, stationary: Iterate) -> Outcome | None:
         """Where the iterations lead from beside a stationary point that is no minimum, if that is lower."""
-        point = descent_by_curvature(stationary, self.newton)
+        point = lower_neighbour(stationary, self.newton)
         if point is None:
             return None
-        self._supervisor.log.note("This point is a saddle or a maximum: leaving it along negative curvature.")
+        self._supervisor.log.note("This point is stationary, but no minimum: going on from a lower one.")
         start = Iterate(self.form, point, stationary.y, np.maximum(stationary.z, ESCAPE_MU / point.gaps))
-        outcome = self._iterate_from(start, ESCAPE_MU, patience)
+        outcome = self._iterate_from(start, ESCAPE_MU)
         # A lower feasible point refutes the stationary one, even if the run that found it came to nothing.
         reached = outcome.iterate if outcome.ending in (*SOLVED, Ending.DIVERGING) else self.witness
         level = stationary.point.objective
@@ -162,9 +202,9 @@ class Attempt:
         return outcome if reached is not None and reached.point.objective < level - margin else None
 
     def _newton_system(self, problem: EqualityProblem) -> NewtonSystem:
-        setting = self._setting
-        solver = setting.stopwatch.timed("ordering", setting.workspace.solver)(problem, self._options)
-        solver = setting.stopwatch.watching(
+        context = self._context
+        solver = context.stopwatch.timed("ordering", context.workspace.solver)(problem, self._options)
+        solver = context.stopwatch.watching(
             solver,
             set_matrix="assembly",
             factorize="factorization",

@@ -1,5 +1,7 @@
 """The optimality conditions linearized at a solution, for sensitivities and reduced Hessians."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from solver_plugin.arrays import Vector
@@ -17,8 +19,10 @@ RESCUE_SHIFTS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
 class FinalLinearization:
     """Uses the solve's own linear solver, on the matrix at the final iterate."""
 
-    def __init__(self, form: StandardForm, iterate: Iterate, solver: KktSolver, workspace: Workspace) -> None:
-        self._form, self._iterate, self._solver, self._workspace = form, iterate, solver, workspace
+    def __init__(
+        self, form: StandardForm, iterate: Iterate, solver: Callable[[], KktSolver], workspace: Workspace
+    ) -> None:
+        self._form, self._iterate, self._find_solver, self._workspace = form, iterate, solver, workspace
         self._hessian = np.nan_to_num(form.hessian(iterate.point.x, 1.0, iterate.y))
         self._regular = self._usable = False
 
@@ -79,6 +83,7 @@ class FinalLinearization:
     def _factorize(self) -> None:
         if self._workspace.borrower is self:
             return
+        self._solver = self._find_solver()
         self._workspace.borrower = self
         # The barrier of a bound that is not active would pass a flat optimum as strict, so it counts against.
         gaps, z = self._iterate.point.gaps, self._iterate.z

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from solver_plugin.options.declarations import Options
-from solver_plugin.problem import Problem
+from solver_plugin.problem import Problem, Scaling
 from solver_plugin.result import Iteration
+from solver_plugin.scaling.report import worst_scaled
 from solver_plugin.version import __version__
+from solver_plugin.wrappers.subproblem import Subproblem
 
 ITERATION_LEVEL = 5
 HEADER = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls"
@@ -51,6 +53,10 @@ class Log:
         ):
             self.note(f"{label:.<53}: {count:8d}")
         self.note("")
+
+    def sizes(self, problem: Subproblem, scaling: Scaling) -> None:
+        for line in worst_scaled(problem.model, problem.model_scaling(scaling)) if self.detailed else []:
+            self.note(line)
 
     def iteration(self, line: Iteration) -> None:
         if not (self._write and self.detailed) or line.iteration % self._frequency:

@@ -3,11 +3,14 @@
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
+from solver_plugin.ipm.iterate import Iterate, Point
+from solver_plugin.ipm.optimality import ALLOWANCE
 from solver_plugin.ipm.residual_kernels import ROUND_OFF
 from solver_plugin.linalg.rank import dependent_rows
-from solver_plugin.problem import Problem
+from solver_plugin.problem import Problem, Scaling
+from solver_plugin.scaling.review import own_rows
 from solver_plugin.wrappers.patterns import selected
-from solver_plugin.wrappers.standard_form import equation_rows
+from solver_plugin.wrappers.standard_form import StandardForm, equation_rows
 from solver_plugin.wrappers.subproblem import Subproblem
 
 
@@ -31,3 +34,18 @@ def row_misses(problem: Problem, x: Vector) -> Vector:
     terms = np.bincount(pattern.rows(), products, pattern.row_count)
     outside = np.maximum(problem.constraint_lower - values, values - problem.constraint_upper)
     return np.where(np.isfinite(values), np.maximum(outside - ROUND_OFF * terms, 0.0), np.inf)
+
+
+def missed_rows(problem: Subproblem, scaling: Scaling, x: Vector, tolerance: float, unscaled: float) -> Mask:
+    """By the stopping test's measure. A row that follows from others has their errors added up."""
+    form = StandardForm(problem, scaling, np.zeros(problem.rows.size), exact_hessian=False)
+    x = np.clip(form.with_slacks(x), form.lower, form.upper)
+    values = form.constraints(x)
+    iterate = Iterate(
+        form, Point(x, np.ones((2, x.size)), 0.0, values, 0.0, 0.0), 0 * values, np.zeros((2, x.size))
+    )
+    sizes = np.minimum(own_rows(form, iterate) * ALLOWANCE, 1.0) * ALLOWANCE
+    return ~(
+        np.abs(values) - ROUND_OFF * iterate.row_terms
+        <= np.minimum(tolerance * sizes, unscaled * scaling.constraints)
+    )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
-from solver_plugin.control.attempt import Setting
-from solver_plugin.control.campaign import Finding
+from solver_plugin.control.attempt import Context
+from solver_plugin.control.findings import Finding
 from solver_plugin.control.linearization import FinalLinearization
 from solver_plugin.control.redundancy import row_misses
 from solver_plugin.diagnosis.advice import describe_failure
@@ -15,7 +15,7 @@ from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Result, Status
-from solver_plugin.wrappers.scaling import row_maxima
+from solver_plugin.scaling.terms import largest_terms
 from solver_plugin.wrappers.standard_form import StandardForm
 from solver_plugin.wrappers.subproblem import free_variables
 
@@ -36,22 +36,23 @@ def result_of_iterate(form: StandardForm, iterate: Iterate, status: Status, mess
     result.multipliers = form.model_multipliers(_tidy_duals(form, iterate), iterate.z)
     _price_fixed_variables(model, result, np.sign(form.scaling.objective))
     active = int((iterate.z > iterate.point.gaps).any(axis=0).sum())
+    result.scaling = form.inner.model_scaling(form.scaling)
     result.superbasics = max(0, iterate.point.x.size - iterate.y.size - active)
     return result
 
 
-def result_of_finding(setting: Setting, finding: Finding, set_aside: Mask) -> Result:
-    model, attempt, iterate = setting.model, finding.attempt, finding.iterate
+def result_of_finding(context: Context, finding: Finding, set_aside: Mask) -> Result:
+    model, attempt, iterate = context.model, finding.attempt, finding.iterate
     if finding.status.solved:
         message = "Optimal Solution Found."
         if finding.status is Status.ACCEPTABLE:
-            message = (
-                "Solved to the acceptable level. The point meets acceptable_tol, but tol was out of reach."
+            message = "Solved to the acceptable level. " + (
+                finding.caveat or "The point meets acceptable_tol, but tol was out of reach."
             )
         result = result_of_iterate(attempt.form, iterate, finding.status, message)
         if attempt.exact:
             result.linearization = FinalLinearization(
-                attempt.form, iterate, attempt.newton.solver, setting.workspace
+                attempt.form, iterate, lambda: attempt.newton.solver, context.workspace
             )
         rows = np.flatnonzero(set_aside)
         result.dependent_rows = tuple(rows.tolist())
@@ -60,13 +61,13 @@ def result_of_finding(setting: Setting, finding: Finding, set_aside: Mask) -> Re
             result.message += f" These equations follow from the others, hold, and have zero duals - {names}."
         return result
     result = result_at(model, attempt.form.model_x(iterate.point.x), finding.status, "")
-    if finding.status is Status.INFEASIBLE and finding.conflict:
+    if finding.conflict and (finding.status is Status.INFEASIBLE or finding.conflict.growth is not None):
         result.message = describe_conflict(model, finding.conflict)
     elif finding.status is Status.UNBOUNDED:
         result.message = describe_runaway(model, result.x, result.objective)
     else:
         misses = row_misses(model, result.x)
-        result.message = describe_failure(model, result.x, misses, finding.ending.value, setting.options)
+        result.message = describe_failure(model, result.x, misses, finding.ending.value, context.options)
     return result
 
 
@@ -96,9 +97,12 @@ def _tidy_duals(form: StandardForm, iterate: Iterate) -> Vector:
     What the iterations leave of it, times a limit that is far away, would spoil complementarity.
     """
     y, rows = iterate.y.copy(), form.inequalities
-    pull = np.abs(y[rows]) * row_maxima(form.jacobian_pattern, iterate.jacobian)[rows]
+    pull = (
+        np.abs(y[rows])
+        * largest_terms(form.jacobian_pattern, iterate.jacobian, np.ones(form.lower.size))[rows]
+    )
     far = iterate.point.gaps[:, form.count :].min(axis=0) > FAR_FROM_LIMIT
-    y[rows[far & (pull < NEGLIGIBLE_PULL * form.units.objective)]] = 0.0
+    y[rows[far & (pull < NEGLIGIBLE_PULL)]] = 0.0
     return y
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from solver_plugin.arrays import Vector
 from solver_plugin.control.log import Log
-from solver_plugin.ipm.iterate import Iterate, Point, Step
+from solver_plugin.ipm.iterate import Iterate, Point, Step, StepKind
 from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.options.declarations import Options
 from solver_plugin.result import Iteration, Status
@@ -40,19 +40,19 @@ class Supervisor:
         """Book a step. In restoration, `outer` is its point in the problem itself."""
         point = outer or step.iterate.point
         self.last = form, point, None if outer else step.iterate
-        if step.kind != " ":
+        if step.kind is not StepKind.START:
             self.iterations += 1
         line = Iteration(
             iteration=self.iterations,
             objective=point.objective / form.scaling.objective,
-            primal_infeasibility=norms(point.constraints / form.units.rows)[1],
-            dual_infeasibility=step.iterate.dual_error / (1.0 if outer else form.units.objective),
+            primal_infeasibility=norms(point.constraints / form.scaling.constraints)[1],
+            dual_infeasibility=step.iterate.dual_error / (1.0 if outer else abs(form.scaling.objective)),
             barrier_parameter=mu,
             step_norm=step.norm,
-            regularization=shift if step.kind not in " R" else 0.0,
+            regularization=0.0 if step.kind in (StepKind.START, StepKind.RESTORED) else shift,
             dual_step_size=step.dual_size,
             primal_step_size=step.primal_size,
-            step_kind=step.kind,
+            step_kind=step.kind.value,
             trials=step.trials,
             restoration=outer is not None,
             seconds=time.perf_counter() - self.started,

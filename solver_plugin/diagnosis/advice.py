@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from solver_plugin.arrays import Vector
+from solver_plugin.arrays import Indices, Vector
 from solver_plugin.diagnosis.wording import listed
+from solver_plugin.equations.blocks import Block
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Status
+from solver_plugin.wrappers.standard_form import StandardForm
 
 HUGE = 1e10
 
@@ -40,6 +42,30 @@ def describe_failure(model: Problem, x: Vector, misses: Vector, reason: str, opt
     return (
         f"{opening} The last point is feasible, but not shown to be optimal. Look for a kink (abs, min, max, "
         "sqrt at 0) or badly scaled units there, or try another start or a larger tol."
+    )
+
+
+def describe_block(form: StandardForm, block: Block) -> str:
+    inner = form.inner
+    rows = listed(inner.rows[block.rows], inner.model.constraint_name)
+    own = block.variables[block.variables < form.count]
+    if not own.size:
+        return f"Solved block by block, the equations leave {rows} unmet."
+    return (
+        f"Solved block by block, the equations fail first at {rows}, which should give "
+        f"{listed(inner.variables[own], inner.model.variable_name)}. Check the starts and bounds of those."
+    )
+
+
+def describe_held(form: StandardForm, variables: Indices) -> str:
+    inner, own = form.inner, variables[variables < form.count]
+    names = [inner.model.variable_name(int(index)) for index in inner.variables[own]]
+    names += map(
+        inner.model.constraint_name, inner.rows[form.inequalities[variables[own.size :] - form.count]]
+    )
+    return (
+        f"The exact root is a trifle outside the limits of {listed(names, str)}, within Ipopt's relaxation of "
+        "bounds. The values stay on those limits. If such traces matter, widen the limits or correct the feed."
     )
 
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
+from solver_plugin.diagnosis.certificate import NEARLY_CANCELLED, LinearRows, corrected_weights, is_proof
 from solver_plugin.diagnosis.wording import listed
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.problem import Problem
 from solver_plugin.wrappers.standard_form import StandardForm
 
 INVOLVED = 1e-6  # of the largest term: smaller multipliers come from the barrier, not from the conflict
-CANCELLED = 1e-7  # of a column's terms: what is left of them below this is the error of the multipliers
-PROOF_MARGIN = 1e-9  # of the terms of the proof
+PRESSED = 1e-4  # of a variable's size
 
 
 class Conflict(NamedTuple):
@@ -23,43 +23,43 @@ class Conflict(NamedTuple):
     upper_bounds: Indices
     misses: Vector  # of every row
     proved: bool
+    # Linear rows that only nearly cancel would be met if their variables were this many times their sizes.
+    growth: Vector | None = None
 
 
 def find_conflict(form: StandardForm, iterate: Iterate) -> Conflict:
-    model, x = form.inner.model, form.model_x(iterate.point.x)
-    involved = np.abs(iterate.y) > INVOLVED * np.abs(iterate.y).max(initial=0.0)
-    weights = form.inner.model_rows(np.where(involved, iterate.y, 0.0) * form.scaling.constraints)
-    values, pattern = model.constraints(x), model.jacobian_pattern
+    """At the least violation, y'c can only be lowered by crossing the bounds that its slopes point at."""
+    model, point, own = form.inner.model, iterate.point, slice(form.count)
+    values = model.constraints(form.model_x(point.x))
     misses = np.maximum(np.maximum(model.constraint_lower - values, values - model.constraint_upper), 0.0)
-
-    # At the least violation, w'g(x) can only be lowered by crossing the bounds that `slopes` points at.
-    entry_weights = weights[pattern.rows()]
-    products = np.where(entry_weights != 0.0, model.jacobian(x) * entry_weights, 0.0)
-    slopes = np.bincount(pattern.columns, products, x.size).astype(float)
-    terms = np.bincount(pattern.columns, np.abs(products), x.size)
-    slopes[np.abs(slopes) <= CANCELLED * terms] = 0.0
-    bounds = np.where(slopes > 0.0, model.variable_lower, model.variable_upper)
-    pressed = (slopes != 0.0) & (np.abs(x - bounds) <= 1e-4 * np.maximum(1.0, np.abs(x)))
-
-    rows = np.flatnonzero(weights)
-    rows = rows[np.lexsort((-np.abs(weights[rows]), -np.round(misses[rows], 7)))]
-    variables = np.flatnonzero(pressed)
-    variables = variables[np.argsort(-np.abs(slopes[variables]), kind="stable")]
-    proved = bool(model.linear_rows[rows].all()) and _is_certificate(
-        model, x, values, weights, slopes, bounds
+    system = LinearRows(
+        form.jacobian_pattern, iterate.jacobian, point.constraints, point.x, form.own_lower, form.own_upper
     )
-    return Conflict(rows, variables[slopes[variables] > 0], variables[slopes[variables] < 0], misses, proved)
+    weights = np.where(np.abs(iterate.y) > INVOLVED * np.abs(iterate.y).max(initial=0.0), iterate.y, 0.0)
+    proved, growth = False, None
+    if model.linear_rows[form.inner.rows[weights != 0.0]].all():
+        corrected = corrected_weights(system, weights)
+        if proved := is_proof(system, corrected):
+            weights = corrected
+        elif not corrected.any():
+            growth = _growth(system, weights)[own]
+
+    slopes, terms = (each[own] for each in system.slopes(weights))
+    gaps = np.where(slopes > 0.0, *point.gaps[:, own])
+    pressed = np.flatnonzero((np.abs(slopes) > NEARLY_CANCELLED * terms) & (gaps <= PRESSED))
+    pressed = pressed[np.argsort(-np.abs(slopes[pressed]), kind="stable")]
+    rows = np.flatnonzero(weights)
+    scaled_misses = np.round(misses[form.inner.rows] * form.scaling.constraints, 7)
+    rows = form.inner.rows[rows[np.lexsort((-np.abs(weights[rows]), -scaled_misses[rows]))]]
+    lower, upper = (form.inner.variables[pressed[side * slopes[pressed] > 0]] for side in (1, -1))
+    return Conflict(rows, lower, upper, misses, proved, growth)
 
 
-def _is_certificate(
-    model: Problem, x: Vector, values: Vector, weights: Vector, slopes: Vector, bounds: Vector
-) -> bool:
-    """Farkas: the limits ask for w'g <= w'limits, yet linear rows give more than that all over the bounds."""
-    rows, variables = weights != 0.0, slopes != 0.0
-    limits = np.where(weights > 0.0, model.constraint_upper, model.constraint_lower)[rows]
-    excess = weights[rows] @ (values[rows] - limits) + slopes[variables] @ (bounds - x)[variables]
-    size = np.abs(weights[rows]) @ np.abs(limits) + np.abs(slopes) @ np.abs(x)
-    return bool(excess > PROOF_MARGIN * size)
+def _growth(system: LinearRows, weights: Vector) -> Vector:
+    slopes, terms = system.slopes(weights)
+    loose = (terms > 0.0) & (np.abs(slopes) <= NEARLY_CANCELLED * terms)
+    needed = abs(weights @ np.nan_to_num(system.values)) / np.abs(slopes[loose]).sum()
+    return np.where(loose & (needed < np.inf), needed, 0.0)
 
 
 def describe_conflict(model: Problem, conflict: Conflict) -> str:
@@ -78,6 +78,12 @@ def describe_conflict(model: Problem, conflict: Conflict) -> str:
     ]
     within = f", within the bounds {', '.join(filter(None, bounds))}" if any(bounds) else ""
     facts = f"These constraints cannot be met together - {listed(conflict.rows, row)}{within}."
+    if conflict.growth is not None:
+        return (
+            f"No solution was found, and double precision cannot settle whether there is one. These linear "
+            f"constraints nearly cancel - {listed(conflict.rows, row)}{within}. Only very large values could "
+            "meet them. Start their variables at such values, or replace one of the rows by their sum."
+        )
     if conflict.proved:
         return f"Infeasible, and that is proved, as the conflict is linear. {facts} Correct one of them."
     return (

@@ -42,7 +42,7 @@ class LiftedProblem:
         return np.append(values, np.full(self._count, filling))
 
     def inner_scaling(self, scaling: Scaling) -> Scaling:
-        return Scaling(scaling.objective, *(self._padded(factors, 1.0) for factors in scaling[1:]))
+        return Scaling(scaling.objective, *(self._padded(factors, np.nan) for factors in scaling[1:]))
 
     def inner_multipliers(self, multipliers: Multipliers) -> Multipliers:
         """Those of the new equations make the Lagrangian stationary in the new variables."""

@@ -20,7 +20,7 @@ from solver_plugin.options.declarations import Options
 from solver_plugin.options.settings import Settings
 from solver_plugin.problem import Problem
 from solver_plugin.result import Iteration, Multipliers, Result, Status
-from solver_plugin.solve import Workspace, solve
+from solver_plugin.solve import Scaling, Workspace, solve
 
 Callback = Callable[[Iteration, Vector], bool | None]
 Restatement = LiftedProblem | ScaledProblem
@@ -46,7 +46,9 @@ def run(
         scaling = scaling and lifted.inner_scaling(scaling)
     if scaling and settings.scale_model:
         layers.append(ScaledProblem(cast(Problem, layers[-1]) if layers else problem, scaling))
-        scaling = None
+        # The factors are applied now. Under user-scaling, those that were given are not measured anew.
+        applied = Scaling._make(0.0 * factors + 1.0 for factors in scaling)
+        scaling = applied if options.nlp_scaling_method == "user-scaling" else None
     for layer in layers:
         multipliers = multipliers and layer.inner_multipliers(multipliers)
         callback = callback and _in_model_terms(callback, layer)

@@ -7,9 +7,8 @@ import numpy as np
 
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.errors import SolverInputError
-from solver_plugin.problem import Problem
+from solver_plugin.problem import Problem, Scaling
 from solver_plugin.result import Multipliers, Result
-from solver_plugin.solve import Scaling
 
 Kind = Literal["variable", "constraint", "objective"]
 # A suffix's value for each variable, for each constraint or for the objective; zero where it has none.
@@ -45,7 +44,7 @@ def starting_multipliers(problem: Problem, source: SuffixSource) -> Multipliers:
 def user_scaling(problem: Problem, source: SuffixSource) -> Scaling:
     def factors(kind: Kind) -> Vector:
         values = read_suffix(problem, source, kind, "scaling_factor")
-        return np.where(values == 0.0, 1.0, values)
+        return np.where(values == 0.0, np.nan, values)
 
     objective = float(factors("objective")[0])
     if objective < 0.0:

@@ -4,8 +4,9 @@ from collections import deque
 
 from solver_plugin.ipm.bound_kernels import complementarity_after
 from solver_plugin.ipm.correctors import centred, predictor_corrector
-from solver_plugin.ipm.iterate import Direction, Iterate, Step
+from solver_plugin.ipm.iterate import Direction, Iterate, Step, StepKind
 from solver_plugin.ipm.newton import NewtonSystem
+from solver_plugin.ipm.tuning import TUNING
 
 # Equations 7 and 8.
 SUBPROBLEM_TOLERANCE = 10.0  # kappa_epsilon
@@ -49,17 +50,20 @@ class MonotoneBarrier:
         self._nonconvex = False  # whether this barrier problem has shown negative curvature
 
     def update(self, step: Step) -> None:
-        stuck = step.kind == "t"
+        stuck = step.kind is StepKind.TINY
         self._lower_floor(step.iterate, stuck)
         if step.primal_size >= SHORT_STEP:  # short steps want a higher mu, not a lower one
             self._steps += 1
-        stuck |= self._steps > LINGERING_STEPS and step.iterate.primal_error <= self.mu
+        stuck |= TUNING.lingering and self._steps > LINGERING_STEPS and step.iterate.primal_error <= self.mu
         while self.mu > self.floor and (stuck or self._solved(step.iterate)):
             lower = LINEAR_DECREASE * self.mu
             if not self._nonconvex:
                 lower = min(lower, self.mu**SUPERLINEAR_DECREASE)
             self.mu, stuck, self._nonconvex = max(self.floor, lower), False, False
             self._steps = 0
+
+    def lower_floor(self, floor: float) -> None:
+        self.floor = max(self._least, min(self.floor, floor))
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
         return newton.direction(iterate, self.mu, boundary_fraction(self.mu))
@@ -95,13 +99,13 @@ class AdaptiveBarrier(MonotoneBarrier):
     def update(self, step: Step) -> None:
         iterate = step.iterate
         self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
-        if step.kind != " ":
+        if step.kind is not StepKind.START:
             # Pressed against a bound while infeasible, the iterate needs the barrier to get away again.
-            pressed = step.primal_size < 1.0 and iterate.primal_error > NEARLY_FEASIBLE
+            pressed = TUNING.pressed and step.primal_size < 1.0 and iterate.primal_error > NEARLY_FEASIBLE
             self._least_next = LINEAR_DECREASE * self.mu if pressed else 0.0
         # Near its first level mu is not too low, and raising it would only lengthen the blocked steps.
         raised = RECENTRING * max(self.mu, iterate.mean_product)
-        if self._jammed(step) and raised <= self._ceiling / GREATEST_MU_FACTOR:
+        if TUNING.recentring and self._jammed(step) and raised <= self._ceiling / GREATEST_MU_FACTOR:
             self.free, self.mu = False, raised
             return
         trusted = step.kind not in "tw" and (self.free or not self._nonconvex)
@@ -114,7 +118,7 @@ class AdaptiveBarrier(MonotoneBarrier):
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
         if newton.shift:
             self.retreat(iterate)
-            self._nonconvex = True
+            self._nonconvex = TUNING.gentle_nonconvex
         if not self.free:
             return centred(iterate, newton, super().direction(iterate, newton))
         affine = newton.direction(iterate, 0.0, 1.0, refine=False)

@@ -8,6 +8,7 @@ import numpy as np
 from solver_plugin.ipm.bound_kernels import centrality_correction, complementarity_after
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.newton import NewtonSystem
+from solver_plugin.ipm.tuning import TUNING
 
 # By measurement.
 KEPT_REACH = 0.7  # of the affine step size: a second-order direction that gets less far is dropped
@@ -37,7 +38,7 @@ def predictor_corrector(
 def centred(iterate: Iterate, newton: NewtonSystem, direction: Direction) -> Direction:
     """Gondzio's correctors: pull back the few products that cut the step short."""
     best, gaps = direction, iterate.point.gaps
-    for _ in range(CENTRALITY_CORRECTORS):
+    for _ in range(CENTRALITY_CORRECTORS * TUNING.centrality):
         if _reach(best) > LONG_ENOUGH:
             break
         primal = min(1.0, AIM_FACTOR * best.primal_limit + AIM_STEP)

@@ -1,6 +1,7 @@
 """Points, iterates and search directions. None is changed once it is made."""
 
 import math
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,8 @@ class Iterate:
         derivatives: tuple[Vector, Vector] | None = None,
     ) -> None:
         self.point, self.y, self.z = point, y, z
-        self.gradient, self.jacobian = derivatives or (problem.gradient(point.x), problem.jacobian(point.x))
+        self.derivatives = derivatives or (problem.gradient(point.x), problem.jacobian(point.x))
+        self.gradient, self.jacobian = self.derivatives
         self.lagrangian = self.gradient.copy()  # its gradient, without the bounds
         self.column_terms = np.abs(self.gradient)
         self.row_terms = np.empty_like(y)
@@ -91,7 +93,7 @@ class Iterate:
         self.product_scale = max(1.0, z_total / max(1, self.bound_count) / LARGE_MULTIPLIER)
 
     def with_multipliers(self, problem: EqualityProblem, y: Vector, z: Vector) -> "Iterate":
-        return Iterate(problem, self.point, y, z, (self.gradient, self.jacobian))
+        return Iterate(problem, self.point, y, z, self.derivatives)
 
     def defined(self) -> bool:
         return math.isfinite(self.dual_total + self.violation_noise)
@@ -126,11 +128,25 @@ class Direction(NamedTuple):
     fraction: float
 
 
+class StepKind(StrEnum):
+    """Why a step was accepted. The values are the letters of Ipopt's log."""
+
+    START = " "
+    OBJECTIVE = "f"
+    VIOLATION = "h"
+    CORRECTED_OBJECTIVE = "F"
+    CORRECTED_VIOLATION = "H"
+    TINY = "t"
+    RESTORED = "R"
+    WATCHDOG = "w"
+    SOFT = "s"
+
+
 class Step(NamedTuple):
-    """How an iterate was reached, for the log. The letters are Ipopt's."""
+    """An iterate, and how it was reached."""
 
     iterate: Iterate
-    kind: str = " "
+    kind: StepKind = StepKind.START
     primal_size: float = 0.0
     dual_size: float = 0.0
     norm: float = 0.0

@@ -68,6 +68,11 @@ class LimitedMemorySystem(NewtonSystem):
             return self._first * vector
         return self._first * vector - (_inverse(self._middle) @ (self._columns @ vector)) @ self._columns
 
+    def curvature_terms(self, iterate: Iterate, sizes: Vector) -> Vector:
+        terms = np.zeros(sizes.size)
+        terms[self._curved] = self._first * sizes[self._curved] * bool(self._pairs)
+        return terms
+
     def _remember(self, step: Vector, change: Vector) -> None:
         length = float(np.linalg.norm(step))
         if not length > 0.0:

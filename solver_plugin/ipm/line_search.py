@@ -6,9 +6,10 @@ import numpy as np
 
 from solver_plugin.ipm.bound_kernels import fraction_to_boundary, move_multipliers
 from solver_plugin.ipm.filter import Filter, Reference
-from solver_plugin.ipm.iterate import Direction, Iterate, Point, Step, moved_point
+from solver_plugin.ipm.iterate import Direction, Iterate, Point, Step, StepKind, moved_point
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.residual_kernels import norms, relative_step
+from solver_plugin.ipm.tuning import TUNING
 from solver_plugin.options.declarations import Options
 
 CORRECTION_PROGRESS = 0.99  # kappa_soc of section 2.4
@@ -48,9 +49,9 @@ class LineSearch:
         reach = relative_step(iterate.point.x, iterate.point.gaps, direction.x)
         if reach < TINY_STEP and iterate.primal_error < 1e-4:
             self._watched = None
-            return self._unchecked_step(iterate, direction, direction.primal_limit, "t")
+            return self._unchecked_step(iterate, direction, direction.primal_limit, StepKind.TINY)
         trigger = self._options.watchdog_shortened_iter_trigger
-        if self._watched is None and 0 < trigger <= self._shortened:
+        if TUNING.watchdog and self._watched is None and 0 < trigger <= self._shortened:
             self._watched, self._watched_steps = reference, 0
         step = self._watchdog(self._watched, reference) if self._watched else self._backtrack(reference)
         if step is None:
@@ -72,7 +73,7 @@ class LineSearch:
         while trials == 0 or size > least:
             trials += 1
             trial = self._trial(iterate, direction, size)
-            if size == 1.0 and self._newton.shift:
+            if TUNING.doubling and size == 1.0 and (self._newton.shift or TUNING.always_double):
                 trial, size = self._extend(reference, trial)
             step = self._try(reference, trial, min(size, 1.0), iterate, direction, size)
             size = min(size, 1.0)
@@ -90,7 +91,12 @@ class LineSearch:
         iterate, direction, size = reference.iterate, reference.direction, 1.0
         for _ in range(MOST_DOUBLINGS):
             gain = reference.merit - trial.merit(self._mu)
-            if not (reference.for_objective(1.0) and gain > -LINEAR_GAIN * size * direction.slope):
+            if not (
+                reference.for_objective(1.0)
+                and (
+                    size > 1.0 and TUNING.always_double or gain > -TUNING.linear_gain * size * direction.slope
+                )
+            ):
                 break
             doubled = 2 * size * direction.x
             room, _ = fraction_to_boundary(iterate.point.gaps, iterate.z, doubled, direction.z, 0.9)
@@ -99,7 +105,12 @@ class LineSearch:
             longer = self._trial(iterate, direction, 2 * size)
             if not (
                 longer.merit(self._mu) < trial.merit(self._mu)
-                and longer.violation <= self.filter.small_violation
+                and longer.violation
+                <= (
+                    self.filter.small_violation
+                    if self._newton.shift
+                    else trial.violation + size * iterate.violation_noise
+                )
             ):
                 break
             trial, size = longer, 2 * size
@@ -117,7 +128,7 @@ class LineSearch:
             violation, corrected_size = trial.violation, direction.primal_limit
             trial = self._trial(iterate, direction, corrected_size)
             if step := self._try(reference, trial, size, iterate, direction, corrected_size):
-                return step._replace(kind=step.kind.upper())
+                return step._replace(kind=StepKind(step.kind.upper()))
             if not trial.violation <= CORRECTION_PROGRESS * violation:
                 break
         return None
@@ -130,7 +141,7 @@ class LineSearch:
         step = self._try(watched, trial, watched.direction.primal_limit, iterate, direction, size)
         if step is None and self._watched_steps < WATCHDOG_STEPS:
             self._watched_steps += 1
-            if trusted := self._take(iterate, direction, trial, size, "w"):
+            if trusted := self._take(iterate, direction, trial, size, StepKind.WATCHDOG):
                 return trusted
         self._watched, self._shortened = None, 0
         return step or self._backtrack(watched, returning=True)
@@ -138,9 +149,9 @@ class LineSearch:
     def _soft_restoration(self, iterate: Iterate, direction: Direction) -> Step | None:
         """Take the whole primal-dual step if that brings the optimality conditions closer (section 3.3)."""
         self._soft_steps += 1
-        if self._soft_steps <= SOFT_STEPS:
+        if TUNING.soft_restoration and self._soft_steps <= SOFT_STEPS:
             size = min(direction.primal_limit, direction.dual_limit)
-            step = self._unchecked_step(iterate, direction._replace(dual_limit=size), size, "s")
+            step = self._unchecked_step(iterate, direction._replace(dual_limit=size), size, StepKind.SOFT)
             if step and _total_error(step.iterate, self._mu) <= SOFT_PROGRESS * _total_error(
                 iterate, self._mu
             ):
@@ -151,7 +162,7 @@ class LineSearch:
     def _reset_blocking_filter(self) -> None:
         """Old entries can bar the way to the solution (section 3.2, case 1)."""
         self._blocked_steps = self._blocked_steps + 1 if self._blocked else 0
-        if self._blocked_steps >= BLOCKED_STEPS and self._resets < FILTER_RESETS:
+        if TUNING.filter_resets and self._blocked_steps >= BLOCKED_STEPS and self._resets < FILTER_RESETS:
             self.filter.clear()
             self._blocked_steps, self._resets = 0, self._resets + 1
 
@@ -175,7 +186,9 @@ class LineSearch:
             self._blocked = True
             return None
         for_objective = reference.switching(tested_size) and reference.armijo(trial, tested_size)
-        step = self._take(iterate, direction, trial, size, "f" if for_objective else "h")
+        step = self._take(
+            iterate, direction, trial, size, StepKind.OBJECTIVE if for_objective else StepKind.VIOLATION
+        )
         if step and not for_objective:
             self.filter.add_point(reference.iterate.point, self._mu)
         return step

@@ -9,6 +9,7 @@ from solver_plugin.ipm.iterate import Iterate, Step, point_at
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.multipliers import MultiplierGuard
 from solver_plugin.ipm.newton import FIRST_SHIFT, NewtonSystem
+from solver_plugin.ipm.tuning import TUNING
 
 # At a feasible point, where restoration has nothing to mend, the shift is raised by this factor this often.
 CAUTION_FACTOR = 1e3
@@ -23,6 +24,7 @@ class Ending(Enum):
     RESTORED = "the violation is lower again"
     INFEASIBLE = "the constraint violation is at a local minimum above zero"
     DIVERGING = "the iterates run away"
+    MISSCALED = "the sizes of variables and rows are not those of this point"
     STALLED = "the iterations make no more progress"
     NO_STEP = "no acceptable step was found"
     RESTORATION_FAILED = "the restoration phase found no better point"
@@ -51,8 +53,8 @@ def interior_point(
     while (outcome := review(step, barrier.mu, newton.modification)) is None:
         barrier.update(step)
         iterate = guard.tamed(step.iterate, newton)
-        if problem.follow_barrier(barrier.mu):
-            point = point_at(problem, iterate.point.x, iterate.point.gaps)
+        if (x := problem.follow_barrier(barrier.mu, iterate.point.x)) is not None:
+            point = point_at(problem, x, iterate.point.gaps)
             iterate = Iterate(problem, point, iterate.y, iterate.z)
         following = _newton_step(iterate, newton, barrier, line_search) or restore(iterate, barrier.mu)
         if isinstance(following, Outcome):
@@ -68,7 +70,7 @@ def _newton_step(
     feasible = iterate.point.violation <= max(iterate.violation_noise, barrier.floor)
     least_shift = 0.0
     try:
-        for _ in range(1 + CAUTIOUS_TRIES * feasible):
+        for _ in range(1 + CAUTIOUS_TRIES * feasible * TUNING.retries):
             if not newton.factorize(iterate, barrier.mu, least_shift):
                 return None
             direction = barrier.direction(iterate, newton)

@@ -5,6 +5,7 @@ import numpy as np
 from solver_plugin.arrays import Vector
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.newton import DUAL_SHIFT, NewtonSystem
+from solver_plugin.ipm.tuning import TUNING
 from solver_plugin.linalg.protocol import Inertia
 
 LARGEST_FIRST_MULTIPLIER = 1e3  # lambda_max
@@ -15,12 +16,15 @@ RUNAWAY_ERROR = 1e3
 REQUIRED_SHRINKING = 0.1
 
 
-def with_least_squares_multipliers(iterate: Iterate, newton: NewtonSystem) -> Iterate:
-    """The multipliers stay as they are if the estimate is large or the rows are dependent."""
+def least_squares_start(iterate: Iterate, newton: NewtonSystem) -> tuple[Iterate, Vector | None]:
+    """With estimated multipliers unless those are large, and the shortest step to the linearized rows."""
     y = _least_squares(iterate, iterate.stationarity, newton, dual_shifts=(0.0,))
-    if y is None or not np.abs(y).max() <= LARGEST_FIRST_MULTIPLIER:
-        return iterate
-    return iterate.with_multipliers(newton.problem, y, iterate.z)
+    if y is None:
+        return iterate, None
+    count = iterate.point.x.size
+    step = newton.solver.solve(np.append(np.zeros(count), -iterate.point.constraints), False)[:count]
+    modest = np.abs(y).max() <= LARGEST_FIRST_MULTIPLIER and TUNING.first_multipliers
+    return (iterate.with_multipliers(newton.problem, y, iterate.z) if modest else iterate), step
 
 
 class MultiplierGuard:
@@ -33,7 +37,12 @@ class MultiplierGuard:
     def tamed(self, iterate: Iterate, newton: NewtonSystem) -> Iterate:
         self._shifted_steps = self._shifted_steps + 1 if newton.shift else 0
         self._rest -= 1
-        if self._shifted_steps < SHIFTED_STEPS or self._rest > 0 or not _has_run_away(iterate):
+        if (
+            not TUNING.multiplier_guard
+            or self._shifted_steps < SHIFTED_STEPS
+            or self._rest > 0
+            or not _has_run_away(iterate)
+        ):
             return iterate
         self._rest, self._next_rest = self._next_rest, 2 * self._next_rest
         z = np.minimum(

@@ -12,6 +12,7 @@ from solver_plugin.ipm.interior import MissingInterior
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import add_symmetric_product, norms
+from solver_plugin.ipm.tuning import TUNING
 from solver_plugin.linalg.protocol import Inertia, KktSolver
 
 # Algorithm IC.
@@ -47,32 +48,48 @@ class NewtonSystem:
         self._last_shift = 0.0
         self._shift_grew = False
         self._singular_streak = 0
-        self._mu = 1.0
+        self._mu = self._steepness = 1.0
+        self._latest: tuple[Iterate | None, Vector] = None, self.hessian
         self._interior = MissingInterior()
 
     def factorize(self, iterate: Iterate, mu: float, least_shift: float = 0.0) -> bool:
         """Find shifts that give the matrix the right inertia; False if there are none."""
         self._mu = mu
+        self._steepness = min(1.0, norms(iterate.column_terms)[1] or 1.0) if TUNING.relative_shift else 1.0
         self.load(iterate)
         degenerate = (
-            self._singular_streak >= DEGENERATE_STREAK and self._singular_streak % RECHECK_INTERVAL != 0
+            TUNING.degenerate_streak
+            and self._singular_streak >= DEGENERATE_STREAK
+            and self._singular_streak % RECHECK_INTERVAL != 0
         )
-        dual_shift = self._usual_dual_shift() * max(float(degenerate), self._interior.share(iterate))
+        dual_shift = self._usual_dual_shift() * max(
+            float(degenerate), TUNING.missing_interior * self._interior.share(iterate)
+        )
         if not (least_shift or dual_shift) and (size := self._factorize_reflected()) is not None:
             self.shift, self.dual_shift, self.modification = 0.0, 0.0, size
             self._shift_grew, self._singular_streak = False, 0
             return True
-        if self._shift_grew:  # the last matrix needed about that shift, and this one is much like it
+        if (
+            TUNING.remembered_shift and self._shift_grew
+        ):  # the last matrix needed about that shift, and this one is much like it
             least_shift = max(least_shift, DECAY * self._last_shift)
         found = self._correct_inertia(least_shift, dual_shift)
         self._singular_streak = self._singular_streak + 1 if degenerate or self.dual_shift > dual_shift else 0
         return found
 
-    def load(self, iterate: Iterate) -> None:
-        self.hessian = self.problem.hessian(iterate.point.x, 1.0, iterate.y)
-        if not math.isfinite(norms(self.hessian)[0]):
+    def _hessian_at(self, iterate: Iterate) -> Vector:
+        if self._latest[0] is not iterate:
+            hessian = self.problem.hessian(iterate.point.x, 1.0, iterate.y)
             # Any Hessian gives descent once it is shifted; only fast convergence needs the true one.
-            self.hessian = np.nan_to_num(self.hessian, nan=0.0, posinf=0.0, neginf=0.0)
+            defined = math.isfinite(norms(hessian)[0])
+            self._latest = (
+                iterate,
+                hessian if defined else np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0),
+            )
+        return self._latest[1]
+
+    def load(self, iterate: Iterate) -> None:
+        self.hessian = self._hessian_at(iterate)
         self.diagonal = barrier_diagonal(iterate)
         if self.damping.weight:
             self.diagonal += self.damping.diagonal(iterate.point.gaps)
@@ -122,7 +139,7 @@ class NewtonSystem:
 
     def learn_from(self, iterate: Iterate, direction: Direction) -> None:
         """Adjust the damping to how much of this direction the bounds allow."""
-        if iterate.bound_count and (self.modification or self.damping.weight):
+        if TUNING.damping and iterate.bound_count and (self.modification or self.damping.weight):
             curvature = self.curvature(direction.x)
             self.damping.learn(iterate.point.gaps, direction, curvature, self.modification > 0.0)
 
@@ -131,6 +148,14 @@ class NewtonSystem:
         image, pattern = self.diagonal * vector, self.problem.hessian_pattern
         add_symmetric_product(pattern.row_starts, pattern.columns, self.hessian, vector, image)
         return float(vector @ image)
+
+    def curvature_terms(self, iterate: Iterate, sizes: Vector) -> Vector:
+        """|H| sizes: how much a move by these sizes can change each entry of the Lagrangian's gradient."""
+        terms, pattern = np.zeros(sizes.size), self.problem.hessian_pattern
+        add_symmetric_product(
+            pattern.row_starts, pattern.columns, np.abs(self._hessian_at(iterate)), sizes, terms
+        )
+        return terms
 
     def forget(self) -> None:
         """After a jump to another point, the shifts that were needed before say nothing."""
@@ -162,7 +187,11 @@ class NewtonSystem:
 
     def _next_shift(self, shift: float) -> float:
         if shift == 0.0:
-            return max(LEAST_SHIFT, DECAY * self._last_shift) if self._last_shift else FIRST_SHIFT
+            return (
+                max(LEAST_SHIFT, DECAY * self._last_shift)
+                if self._last_shift
+                else FIRST_SHIFT * self._steepness
+            )
         return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else GROWTH)
 
     def _usual_dual_shift(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 
-from solver_plugin.ipm.iterate import Iterate, Step
+from solver_plugin.ipm.iterate import Iterate, Step, StepKind
 
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
 RUNNING = 1.2  # the growth in a step
@@ -15,7 +15,7 @@ ROUGHLY_FEASIBLE, SHARE_OF_FIRST_VIOLATION = 1e-4, 0.01
 
 
 class DivergenceWatch:
-    """Sizes are those of the largest variable, and like the objective are in the model's own units."""
+    """A size is that of the largest variable."""
 
     def __init__(self, limit: float) -> None:
         self._limit, self._steps = limit, 0
@@ -26,11 +26,11 @@ class DivergenceWatch:
         self._horizon = self._horizon or max(FAR, FAR_FROM_START * size)
         return size < self._horizon
 
-    def diverging(self, iterate: Iterate, size: float, objective: float, must_stay_near: bool) -> bool:
+    def diverging(self, iterate: Iterate, size: float, must_stay_near: bool) -> bool:
         astray = must_stay_near and size > max(self._horizon, RUNNING * self._size)
         growing = (
             size >= self._size
-            and (size > self._limit or objective < -(self._limit**2) or astray)
+            and (size > self._limit or iterate.point.objective < -(self._limit**2) or astray)
             and iterate.dual_error > 0.1 * self._dual_error
         )
         self._size, self._dual_error = size, iterate.dual_error
@@ -49,9 +49,9 @@ class StallWatch:
 
     def stalled(self, step: Step) -> bool:
         iterate, point = step.iterate, step.iterate.point
-        self._tiny_steps = self._tiny_steps + 1 if step.kind == "t" else 0
+        self._tiny_steps = self._tiny_steps + 1 if step.kind is StepKind.TINY else 0
         self._idle_steps += 1
-        if step.kind == " ":
+        if step.kind is StepKind.START:
             self._small_violation = SHARE_OF_FIRST_VIOLATION * point.violation
         if iterate.error() < 0.5 * self._least_error:
             self._least_error, self._idle_steps = iterate.error(), 0

@@ -1,17 +1,8 @@
 """The form of problem that the interior-point loop solves."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from solver_plugin.arrays import Mask, Pattern, Vector
-
-
-class Units(NamedTuple):
-    """The positive factors that turn the model's quantities into the loop's."""
-
-    objective: float
-    variables: Vector
-    rows: Vector
-    own_count: int  # the first variables are the model's own, and the rest are slacks
 
 
 class EqualityProblem(Protocol):
@@ -33,5 +24,15 @@ class EqualityProblem(Protocol):
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector: ...
 
-    def follow_barrier(self, mu: float) -> bool:
-        """Hear of a new barrier parameter; True if that changed the objective."""
+    def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
+        """Hear of a new mu. If that changes the problem, return the point that has the gaps of x in it."""
+
+
+class ElasticProblem(EqualityProblem, Protocol):
+    """Least violation of another problem, whose variables come first (equation 30)."""
+
+    penalty: float  # rho
+
+    def anchor(self, reference: Vector, largest_violation: float, mu: float) -> None: ...
+
+    def best_elastics(self, constraints: Vector, mu: float) -> Vector: ...

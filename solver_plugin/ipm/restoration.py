@@ -8,15 +8,14 @@ from solver_plugin.arrays import Vector
 from solver_plugin.ipm.barrier import MonotoneBarrier, boundary_fraction
 from solver_plugin.ipm.bound_kernels import fraction_to_boundary
 from solver_plugin.ipm.filter import Filter
-from solver_plugin.ipm.iterate import Iterate, Point, Step, point_at
+from solver_plugin.ipm.iterate import Iterate, Point, Step, StepKind, point_at
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.loop import Ending, Outcome, interior_point
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.ipm.protocol import EqualityProblem
+from solver_plugin.ipm.protocol import ElasticProblem, EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.ipm.start import constant_bound_multipliers
 from solver_plugin.options.declarations import Options
-from solver_plugin.wrappers.restoration import PENALTY, RestorationProblem, elastic_variables
 
 REQUIRED_REDUCTION = 0.9  # kappa_resto
 LARGE_BOUND_MULTIPLIER = 1e3  # Ipopt's bound_mult_reset_threshold
@@ -38,11 +37,10 @@ class Restoration:
         newton_for: Callable[[EqualityProblem], NewtonSystem],
         report: Report,
         options: Options,
-        least_squares: bool,
+        elastic: Callable[[], ElasticProblem],
     ) -> None:
         self._outer, self._filter, self._newton_for = outer, outer_filter, newton_for
-        self._report, self._options, self._least_squares = report, options, least_squares
-        self._problem: RestorationProblem | None = None
+        self._report, self._options, self._elastic = report, options, elastic
 
     def __call__(self, stuck: Iterate, mu: float, to_feasibility: bool = False) -> Step | Outcome:
         if stuck.primal_error <= 1e-2 * self._options.tol:
@@ -54,8 +52,9 @@ class Restoration:
         ending, last = self._minimize_violation(stuck, mu)
         point = self._outer_point(last)
         if ending is not Ending.RESTORED:
+            penalty = self._problem.penalty
             reached = Iterate(
-                self._outer.problem, point, last.y / PENALTY, last.z[:, : point.x.size] / PENALTY
+                self._outer.problem, point, last.y / penalty, last.z[:, : point.x.size] / penalty
             )
             if reached.primal_error > NEARLY_FEASIBLE * self._options.tol:
                 return Outcome(ending if ending is Ending.INFEASIBLE else Ending.RESTORATION_FAILED, reached)
@@ -63,17 +62,15 @@ class Restoration:
             if not (lower and point.defined() and reached.defined()):
                 return Outcome(Ending.RESTORATION_FAILED, stuck)
             self._filter.clear()  # feasible, and only the filter is in the way
-        return Step(self._resume(point), "R", 1.0, 1.0, norms(point.x - stuck.point.x)[1], 1)
+        return Step(self._resume(point), StepKind.RESTORED, 1.0, 1.0, norms(point.x - stuck.point.x)[1], 1)
 
     def _minimize_violation(self, stuck: Iterate, outer_mu: float) -> Outcome:
-        problem = self._problem = self._problem or RestorationProblem(
-            self._outer.problem, self._least_squares
-        )
+        problem = self._problem = self._elastic()
         largest = norms(stuck.point.constraints)[1]
         mu = max(outer_mu, largest)
         problem.anchor(stuck.point.x, largest, mu)
         start = self._with_best_elastics(
-            stuck.point, np.zeros_like(stuck.y), np.minimum(stuck.z, PENALTY), mu
+            stuck.point, np.zeros_like(stuck.y), np.minimum(stuck.z, problem.penalty), mu
         )
         newton = self._newton_for(problem)
         self._inner_search = LineSearch(
@@ -83,8 +80,7 @@ class Restoration:
         return interior_point(start, newton, barrier, self._inner_search, self._review, self._restart)
 
     def _with_best_elastics(self, point: Point, y: Vector, z: Vector, mu: float) -> Iterate:
-        assert self._problem is not None
-        elastic = elastic_variables(point.constraints, mu)
+        elastic = self._problem.best_elastics(point.constraints, mu)
         gaps = np.hstack([point.gaps, [elastic, np.full(elastic.size, np.inf)]])
         z = np.hstack([z, [mu / elastic, np.zeros(elastic.size)]])
         return Iterate(self._problem, point_at(self._problem, np.concatenate([point.x, elastic]), gaps), y, z)
@@ -97,12 +93,14 @@ class Restoration:
             return Outcome(Ending.INFEASIBLE if nearly_optimal else Ending.RESTORATION_FAILED, iterate)
         self._inner_search.forget()
         point = self._outer_point(iterate)
-        return Step(self._with_best_elastics(point, iterate.y, iterate.z[:, : point.x.size], mu), "R")
+        return Step(
+            self._with_best_elastics(point, iterate.y, iterate.z[:, : point.x.size], mu), StepKind.RESTORED
+        )
 
     def _review(self, step: Step, mu: float, shift: float) -> Outcome | None:
         iterate = step.iterate
         point = self._outer_point(iterate)
-        if step.kind != " " and self._restored(point):
+        if step.kind is not StepKind.START and self._restored(point):
             return Outcome(Ending.RESTORED, iterate)
         self._report(step, point, mu, shift)
         self._idle_steps += 1

@@ -19,6 +19,8 @@ class RestorationProblem:
     from p and n to their squares.
     """
 
+    penalty = PENALTY
+
     def __init__(self, inner: EqualityProblem, least_squares: bool) -> None:
         self.inner, self._least_squares = inner, least_squares
         self.count, rows = inner.lower.size, inner.jacobian_pattern.row_count
@@ -44,15 +46,18 @@ class RestorationProblem:
         if self._least_squares:
             self._curvatures[self.count :] = PENALTY / largest_violation
         self._mu = 0.0
-        self.follow_barrier(mu)
+        self.follow_barrier(mu, self._centre)
 
-    def follow_barrier(self, mu: float) -> bool:
+    def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
         if mu == self._mu:
-            return False
+            return None
         self._mu = mu
         sizes = np.maximum(1.0, np.abs(self._centre[: self.count]))
         self._curvatures[: self.count] = math.sqrt(mu) / sizes**2
-        return True
+        return x
+
+    def best_elastics(self, constraints: Vector, mu: float) -> Vector:
+        return elastic_variables(constraints, mu)
 
     def objective(self, x: Vector) -> float:
         distance = x - self._centre

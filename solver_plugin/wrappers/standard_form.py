@@ -3,35 +3,36 @@
 import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
-from solver_plugin.ipm.protocol import Units
+from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.problem import Scaling
 from solver_plugin.result import Multipliers
 from solver_plugin.wrappers.patterns import with_row_tails
-from solver_plugin.wrappers.scaling import Scaling
 from solver_plugin.wrappers.subproblem import Subproblem
-
-LARGEST_RELAXED_SIZE = 100.0  # the widening is relative to a limit up to this size: 1e-6 at most by default
 
 
 class StandardForm:
     """Minimize s f(x) subject to r g(x) - slack = 0 on inequalities and r (g(x) - limit) = 0 on equations.
 
-    The limits of inequalities are widened by `relaxation`, so that two that meet leave an interior. The
-    bounds of variables never are: the model may be undefined beyond them.
+    The limits of inequalities are widened, so that two that meet leave an interior, and narrowed again as mu
+    falls. The bounds of variables never are: the model may be undefined beyond them.
     """
 
-    def __init__(self, inner: Subproblem, scaling: Scaling, relaxation: float, exact_hessian: bool) -> None:
+    def __init__(self, inner: Subproblem, scaling: Scaling, widening: Vector, exact_hessian: bool) -> None:
+        """`widening` is the most for each row, in scaled units."""
         self.inner, self.scaling = inner, scaling
         self.count = inner.variables.size
         inequality = ~equation_rows(inner.constraint_lower, inner.constraint_upper)
         self.inequalities = np.flatnonzero(inequality)
         self._offsets = np.where(inequality, 0.0, inner.constraint_lower)
-        slack_scales = scaling.constraints[inequality]
         limits = np.array([inner.constraint_lower[inequality], inner.constraint_upper[inequality]])
-        room = relaxation * np.clip(np.abs(limits), 1.0 / np.maximum(1.0, slack_scales), LARGEST_RELAXED_SIZE)
-        self.lower = np.append(inner.variable_lower * scaling.variables, (limits[0] - room[0]) * slack_scales)
-        self.upper = np.append(inner.variable_upper * scaling.variables, (limits[1] + room[1]) * slack_scales)
-        variable_units = np.concatenate([scaling.variables, np.ones(slack_scales.size)])
-        self.units = Units(abs(scaling.objective), variable_units, scaling.constraints, self.count)
+        self._limits = limits * scaling.constraints[inequality]
+        self.lower = np.append(inner.variable_lower * scaling.variables, self._limits[0])
+        self.upper = np.append(inner.variable_upper * scaling.variables, self._limits[1])
+        self.own_lower, self.own_upper = self.lower.copy(), self.upper.copy()  # not widened
+        self._widening = np.zeros(self.inequalities.size)
+        least = np.abs(self._limits).min(axis=0)  # a small limit is widened in proportion
+        widening = widening[inequality] * np.where(least > 0.0, np.minimum(least, 1.0), 1.0)
+        self._widest = float(self._widen(widening).max(initial=0.0))
 
         jacobian = inner.jacobian_pattern
         hessian = inner.hessian_pattern if exact_hessian else Pattern.empty()
@@ -51,8 +52,48 @@ class StandardForm:
         if (x != other).all():
             self.nonlinear_variables[: self.count] = changed
 
-    def follow_barrier(self, mu: float) -> bool:
-        return False
+    def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
+        if self._widest <= TUNING.widening * mu:
+            return None
+        self._widest, slacks = TUNING.widening * mu, x[self.count :]
+        at_lower = slacks - self.lower[self.count :] < self.upper[self.count :] - slacks
+        change = self._widen(np.minimum(self._widening, self._widest))
+        return np.append(x[: self.count], slacks + np.where(at_lower, -change, change))
+
+    def _widen(self, widening: Vector) -> Vector:
+        change, self._widening = widening - self._widening, widening
+        self.lower[self.count :], self.upper[self.count :] = (
+            self._limits[0] - widening,
+            self._limits[1] + widening,
+        )
+        return change
+
+    def limits_at_work(self, x: Vector) -> Vector:
+        """The size of each equation's limit, and of each inequality's that its slack has reached."""
+        limits = np.abs(self._offsets) * self.scaling.constraints
+        reached = np.clip(x[self.count :], *self._limits)
+        limits[self.inequalities] = np.where(reached == x[self.count :], 0.0, np.abs(reached))
+        return limits
+
+    def token_terms(self, jacobian: Vector) -> Vector | float:
+        """What the bounds that stand for zero add to each row."""
+        if not self.inner.token_bounds.any():
+            return 0.0
+        tokens = np.append(self.inner.token_bounds * self.scaling.variables, np.zeros(self.inequalities.size))
+        pattern = self.jacobian_pattern
+        return 2 * np.bincount(
+            pattern.rows(), np.nan_to_num(np.abs(jacobian)) * tokens[pattern.columns], pattern.row_count
+        )
+
+    def misses(self, x: Vector, constraints: Vector) -> Vector:
+        """How far each row is from its slack, or beyond the model's own limits."""
+        misses = np.abs(constraints)
+        if self.inequalities.size:
+            values = constraints[self.inequalities] + x[self.count :]
+            misses[self.inequalities] = np.maximum(
+                np.maximum(self._limits[0] - values, values - self._limits[1]), misses[self.inequalities]
+            )
+        return misses
 
     def objective(self, x: Vector) -> float:
         return self.scaling.objective * self.inner.objective(self.unscaled(x))

@@ -4,9 +4,11 @@ import functools
 
 import numpy as np
 
-from solver_plugin.arrays import Mask, Pattern, Vector
-from solver_plugin.problem import Problem
+from solver_plugin.arrays import Indices, Mask, Pattern, Vector
+from solver_plugin.problem import Problem, Scaling
 from solver_plugin.wrappers.patterns import selected
+
+_TOKEN = 1e-15  # of the range or the start: less is lost in their round-off
 
 
 def free_variables(problem: Problem) -> Mask:
@@ -28,19 +30,23 @@ class Subproblem:
             model.constraint_lower[rows],
             model.constraint_upper[rows],
         )
+        # IDAES keeps mole fractions above 1e-20, and then sets some to zero. Such a bound stands for zero.
+        widths = np.nan_to_num(self.variable_upper - self.variable_lower, posinf=0.0)
+        token = self.variable_lower <= _TOKEN * np.fmax(widths, np.abs(model.start[variables]))
+        self.token_bounds = np.where(token, np.maximum(self.variable_lower, 0.0), 0.0)
         self._resting = model.variable_lower.copy()
         self._whole = self.variables.size == variables.size and self.rows.size == rows.size
         self._kept_variables, self.jacobian_pattern = variables, model.jacobian_pattern
         if not self._whole:
             self.jacobian_pattern, self._jacobian_entries = selected(model.jacobian_pattern, rows, variables)
 
-    @functools.cached_property
+    @property
     def hessian_pattern(self) -> Pattern:
-        if self._whole:
-            return self.model.hessian_pattern
-        kept = self._kept_variables
-        pattern, self._hessian_entries = selected(self.model.hessian_pattern, kept, kept)
-        return pattern
+        return self.model.hessian_pattern if self._whole else self._hessian_part[0]
+
+    @functools.cached_property
+    def _hessian_part(self) -> tuple[Pattern, Indices]:
+        return selected(self.model.hessian_pattern, self._kept_variables, self._kept_variables)
 
     def model_x(self, x: Vector) -> Vector:
         if self._whole:
@@ -54,6 +60,12 @@ class Subproblem:
         whole = np.zeros(self.model.constraint_lower.size)
         whole[self.rows] = values
         return whole
+
+    def model_scaling(self, scaling: Scaling) -> Scaling:
+        """With NaN for the variables and rows that are left out."""
+        whole = Scaling.uniform(np.nan, self._resting.size, self.model.constraint_lower.size)
+        whole.variables[self.variables], whole.constraints[self.rows] = scaling.variables, scaling.constraints
+        return whole._replace(objective=abs(scaling.objective))
 
     def objective(self, x: Vector) -> float:
         return self.model.objective(self.model_x(x))
@@ -74,4 +86,4 @@ class Subproblem:
         if self._whole:
             return self.model.hessian(x, objective_weight, row_weights)
         values = self.model.hessian(self.model_x(x), objective_weight, self.model_rows(row_weights))
-        return values[self._hessian_entries]
+        return values[self._hessian_part[1]]

@@ -8,7 +8,7 @@ from solver_plugin.ipm.multipliers import MultiplierGuard
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.start import first_bound_multipliers
 from solver_plugin.options.declarations import Options
-from solver_plugin.wrappers.scaling import Scaling
+from solver_plugin.problem import Scaling
 from solver_plugin.wrappers.standard_form import StandardForm
 from solver_plugin.wrappers.subproblem import Subproblem
 
@@ -16,7 +16,7 @@ from solver_plugin.wrappers.subproblem import Subproblem
 def unscaled_form(problem):
     count, rows = problem.start.size, problem.constraint_lower.size
     whole = Subproblem(problem, np.ones(count, bool), np.ones(rows, bool))
-    return StandardForm(whole, Scaling(1.0, np.ones(count), np.ones(rows)), 0.0, True)
+    return StandardForm(whole, Scaling(1.0, np.ones(count), np.ones(rows)), np.zeros(rows), True)
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Models with as many equations as variables: nothing to optimize, so Newton needs no barrier."""
