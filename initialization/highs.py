@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import highspy
@@ -27,6 +27,7 @@ _SIMPLEX_SIZE = 5000  # rows and columns; from cold, the interior-point method i
 # A fit to measured times: a pivot costs this for each row and column, and a solve as much as so many pivots.
 _WORK_PER_PIVOT, _PIVOTS_PER_SOLVE, _PIVOTS_PER_INTERIOR_STEP = 2.5e-8, 40, 100
 _WORK_PER_FIRST_ORDER_ENTRY = 2e-9
+_WORK_PER_MIXED_ENTRY = 1e-5  # for presolving and cuts, which no count of pivots shows
 _tally = threading.local()
 
 if hasattr(os, "register_at_fork"):
@@ -56,6 +57,12 @@ class Answer(NamedTuple):
     reduced_gains: Vector  # and with each column's active bound
 
 
+class MixedAnswer(NamedTuple):
+    finished: bool  # the search of the tree has ended
+    bound: float  # HiGHS's own, on the solutions above the cutoff; minus infinity if there are none
+    solutions: list[Vector]  # each that was the best when it was found, the last first
+
+
 def work_done() -> float:
     """By this thread's solves so far. It is roughly in seconds, but counted, so the same in every run."""
     return float(getattr(_tally, "work", 0.0))
@@ -66,6 +73,20 @@ def add_work(work: float) -> None:
     _tally.work = work_done() + math.ldexp(round(math.ldexp(work, 24)), -24)
 
 
+@contextmanager
+def stopping_when(event: threading.Event) -> Iterator[None]:
+    """Within it, this thread's solves end as at their deadline once the event is set."""
+    _tally.stop = event
+    try:
+        yield
+    finally:
+        del _tally.stop
+
+
+def is_stopped() -> bool:
+    return hasattr(_tally, "stop") and _tally.stop.is_set()
+
+
 class HighsSolver:
     """Starts from the last basis if the program has the same shape. `deadline` is a time.time()."""
 
@@ -74,7 +95,7 @@ class HighsSolver:
         self._method = options.pop("solver", None)
         self._highs: Any = highspy.Highs()
         self._next_basis: Any = None
-        self._long_running = False
+        self._long_running, self._sense = False, highspy.ObjSense.kMaximize
         self.set_options(**(_DEFAULTS | options))
 
     def set_options(self, **options: Any) -> None:
@@ -105,7 +126,7 @@ class HighsSolver:
             kinds[program.integers] = 1
         status = highs.passModel(
             *(matrix.shape[1], matrix.shape[0], matrix.nnz, highspy.MatrixFormat.kColwise),
-            *(highspy.ObjSense.kMaximize, 0.0, program.gain, program.lower, program.upper),
+            *(self._sense, 0.0, program.gain, program.lower, program.upper),
             *(program.row_lower, program.row_upper, matrix.indptr, matrix.indices, matrix.data, kinds),
         )
         if program.hessian is not None and status != highspy.HighsStatus.kError:
@@ -122,6 +143,24 @@ class HighsSolver:
             highs.setSolution(start.size, program.integers.astype(np.int32), start)
         self._long_running = not linear or matrix.nnz > _LONG_RUNNING_ENTRIES
         return self._run()
+
+    def solve_mixed(self, program: Program, cutoff: float, nodes: int) -> MixedAnswer:
+        """Look for solutions that gain more than `cutoff`, in at most so many nodes."""
+        # HiGHS takes its cutoff as that of a minimum.
+        self.set_options(objective_bound=-cutoff, mip_max_nodes=nodes, mip_improving_solution_save=True)
+        self._sense = highspy.ObjSense.kMinimize
+        answer = self.solve(replace(program, gain=-program.gain))
+        found = [np.array(saved.col_value) for saved in self._highs.getSavedMipSolutions()]
+        if answer.x is not None and not (found and np.array_equal(found[-1], answer.x)):
+            found.append(answer.x)
+        solutions = [x for x in reversed(found) if x.size == program.gain.size and program.gain @ x > cutoff]
+        finished, info = answer.ending in ("optimal", "infeasible"), self._highs.getInfo()
+        add_work(_WORK_PER_MIXED_ENTRY * program.matrix.nnz)
+        if answer.ending == "infeasible" or (finished and not solutions):
+            return MixedAnswer(True, -math.inf, [])
+        known = info.valid and info.mip_node_count > 0 and answer.ending != "unbounded"
+        bound = -info.mip_dual_bound if known else math.inf
+        return MixedAnswer(finished, max([bound, *(program.gain @ x for x in solutions)]), solutions)
 
     def solve_roughly(self, program: Program, steps: int) -> Answer:
         """At most so many steps of a first-order method (PDLP). Its x and duals are only nearly feasible."""
@@ -183,7 +222,7 @@ class HighsSolver:
         left = min(self.deadline - time.time(), 1e9)
         # HiGHS's clock adds up over solves.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(left, 0.0))
-        return left > 0
+        return left > 0 and not is_stopped()
 
     def _run(self) -> Answer:
         highs, ending, (rows, columns) = self._highs, "unfinished", self._shape
@@ -217,19 +256,20 @@ def _unfinished(rows: int, columns: int) -> Answer:
 def _stopping_on_interrupt(highs: Any, long_running: bool) -> Iterator[None]:
     """Python sees Ctrl-C only when HiGHS calls back, and an exception must not pass through its C++."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    if not (
-        long_running and in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    ):
+    hears = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    stop = getattr(_tally, "stop", None)
+    if not (long_running and (hears or stop)):
         yield
         return
     pressed: list[int] = []
 
     def stop_if_pressed(event: Any) -> None:
-        if pressed:
+        if pressed or (stop and stop.is_set()):
             event.interrupt()
 
     hooks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt)
-    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    if hears:
+        signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
     try:
         for hook in hooks:
             hook.subscribe(stop_if_pressed)
@@ -237,6 +277,7 @@ def _stopping_on_interrupt(highs: Any, long_running: bool) -> Iterator[None]:
     finally:
         for hook in hooks:
             hook.unsubscribe(stop_if_pressed)
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if hears:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed:
         raise KeyboardInterrupt

@@ -55,9 +55,11 @@ class Comparison:
 
     def save(self, folder: str | PathLike[str]) -> list[Path]:
         """Write comparison.xlsx and comparison.html into the folder, and return their paths."""
+        from pooling_models.report.comparison_page import comparison_page  # Matplotlib takes a while to load
+
         paths = [Path(folder) / name for name in FILE_NAMES]
         stocks = {name: plan.tables["stock"] for name, plan in self.plans.items() if plan.profit is not None}
-        page = report.comparison_page(self._findings, self.tables, stocks)
+        page = comparison_page(self._findings, self.tables, stocks)
         inputs = [own.source for own in self._findings.values() if own.source and own.source.is_file()]
         check_report(paths, inputs)
         write_workbook(paths[0], self.tables, inputs=inputs)

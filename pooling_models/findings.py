@@ -50,6 +50,11 @@ class Findings:
         return None if self.profit is None else self.profit - opening_value(self.network)
 
     @property
+    def cost_of_rules(self) -> float | None:
+        free = self.valuation.profit_without_rules
+        return None if free is None or self.profit is None else max(free - self.profit, 0.0)
+
+    @property
     def gap(self) -> float | None:
         if self.profit is None or self.bound is None:
             return None

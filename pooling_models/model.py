@@ -10,6 +10,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExp
 
 from pooling_models.network.checks import check_network
 from pooling_models.network.data import Limit, Network
+from pooling_models.network.errors import NetworkError
 from pooling_models.network.limits import (
     ANCHOR_KINDS,
     amount_limits,
@@ -18,6 +19,7 @@ from pooling_models.network.limits import (
     penalties,
     with_limits,
 )
+from pooling_models.network.operating import decided_arcs
 from pooling_models.network.plain import plain_network
 from pooling_models.network.rules import IndexRule
 from pooling_models.terms import Specification, Terms, mixture_limits
@@ -38,7 +40,8 @@ def build_model(network: Network, *, all_qualities: bool = False) -> Any:
 
     Each limit with a penalty has a variable in `miss`. One with a priority is hard here.
 
-    Only the terms that a limit depends on are modelled, unless `all_qualities` is set.
+    Only the terms that a limit depends on are modelled, unless `all_qualities` is set. A network with
+    yes-or-no decisions is refused: `Plan.model` gives its model with the plan's decisions fixed.
     """
     return _built(network, all_qualities).model
 
@@ -53,6 +56,11 @@ def build_model_with_site_balances(network: Network) -> Any:
 def _built(network: Network, all_qualities: bool) -> "_Builder":
     check_network(network)
     network = plain_network(network)
+    if decided_arcs(network).any():
+        raise NetworkError(
+            "The rules of operation ask for yes-or-no decisions, which this model cannot make. "
+            "Use plan_blend(network).model(), which has them fixed as in the plan."
+        )
     builder = _Builder(network, Terms(network, all_qualities=all_qualities))
     builder.add_volumes()
     builder.add_volume_balances()
@@ -155,8 +163,11 @@ class _Builder:
         terms, model, mixers = self.terms, self.model, self.network.mixers
         margin = _RANGE_MARGIN * (terms.high - terms.low)
         lower, upper = terms.low - margin, terms.high + margin
-        rows = []
+        rows, of_deliveries = [], []
         for specification in terms.specifications:
+            if getattr(mixers[specification.mixer], "each_delivery_on_spec", False):
+                of_deliveries.append(specification)
+                continue
             place = (specification.limit.period, specification.mixer, specification.terms[0])
             if len(specification.weights) == 1 and specification.limit not in self.prices:
                 end = -specification.constant / specification.weights[0]
@@ -179,8 +190,31 @@ class _Builder:
         ):
             variable.set_value(start, skip_validation=True)
             variable.fixed = bool(width == 0)
-        bodies = {self._key(row): self._excess(row) <= 0 for row in rows}
+        bodies = {}
+        for row in rows:
+            excess = self._excess(row, row.limit.where) * sum(
+                self._volume(row.limit.where, self._key(row)[-1])
+            )
+            bodies[self._key(row)] = excess - self._miss(row.limit) * self._rate(row) <= 0
         model.specification = pyo.Constraint(list(bodies), rule=bodies)
+        if of_deliveries:
+            self._add_deliveries(of_deliveries)
+
+    def _add_deliveries(self, specifications: Sequence[Specification]) -> None:
+        model = self.model
+        model.delivery, model.delivery_miss = (
+            pyo.ConstraintList(),
+            pyo.VarList(bounds=(0, None), initialize=0.0),
+        )
+        for row in specifications:
+            where, t, soft = row.limit.where, self.periods[row.limit.period], row.limit in self.prices
+            misses = {source: model.delivery_miss.add() if soft else 0.0 for source in self.sources[where]}
+            for source, miss in misses.items():
+                excess = self._excess(row, source) * model.flow[source, where, t] - miss * self._rate(row)
+                if not pyo.is_constant(excess):
+                    model.delivery.add(excess <= 0)
+            if soft:
+                model.delivery.add(sum(misses.values()) <= self._miss(row.limit))
 
     def _key(self, specification: Specification) -> tuple[Any, ...]:
         limit = specification.limit
@@ -193,17 +227,18 @@ class _Builder:
             total[mixer, t] for total in (model.sales, model.throughput, model.stock) if (mixer, t) in total
         ]
 
-    def _excess(self, specification: Specification) -> Any:
-        """By how much the limit is broken, times the volume: a mixture that is not made breaks nothing."""
-        limit, t = specification.limit, self.periods[specification.limit.period]
-        means = [self.model.quality[limit.where, self.terms.names[term], t] for term in specification.terms]
+    def _excess(self, specification: Specification, node: str) -> Any:
+        """By how much the node's mixture breaks the limit. A row has it times the volume, which may be 0."""
+        limit, t, terms = specification.limit, self.periods[specification.limit.period], self.terms
+        if node in (feeds := [feed.name for feed in self.network.feeds]):
+            means = terms.feed_values()[limit.period, feeds.index(node), specification.terms].tolist()
+        else:
+            means = [self.model.quality[node, terms.names[term], t] for term in specification.terms]
         if specification.rule:
             excess = specification.rule.combine(means, specification.span) - limit.value
-            excess = -excess if limit.is_lower else excess
-        else:
-            excess = sum(w * mean for w, mean in zip(specification.weights, means, strict=True))
-            excess = (excess + specification.constant) / self.ranges[specification.terms[0]]
-        return excess * sum(self._volume(limit.where, t)) - self._miss(limit) * self._rate(specification)
+            return -excess if limit.is_lower else excess
+        excess = sum(w * mean for w, mean in zip(specification.weights, means, strict=True))
+        return (excess + specification.constant) / self.ranges[specification.terms[0]]
 
     def _miss(self, limit: Limit) -> Any:
         return self.model.miss[self._miss_number[limit]] if limit in self.prices else 0.0

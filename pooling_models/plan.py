@@ -14,12 +14,14 @@ from pooling_models.daily.next_input import write_next_input
 from pooling_models.daily.rolling import rolled_network
 from pooling_models.findings import Findings
 from pooling_models.network.data import Network
+from pooling_models.network.operating import with_decisions
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
 from pooling_models.report.blend_sheets import blend_sheets
 from pooling_models.report.record import record_of
 from pooling_models.report.summary import headline, print_summary, summary_tables
 from pooling_models.report.tables import tables_of
+from pooling_models.schedule.decisions import Decisions
 from pooling_models.simulation import Simulation
 from solver_plugin.arrays import Vector
 
@@ -66,6 +68,11 @@ class Plan:
         return self._findings.margin
 
     @property
+    def cost_of_rules(self) -> float | None:
+        """How much more the best plan that was found without the rules of operation earns."""
+        return self._findings.cost_of_rules
+
+    @property
     def bound(self) -> float | None:
         """No plan earns more."""
         return self._findings.bound
@@ -104,14 +111,22 @@ class Plan:
         return tables_of(self._findings)
 
     def model(self, *, all_qualities: bool = False) -> Any:
-        """The network's Pyomo model, as `build_model` makes it, started at this plan."""
+        """The network's Pyomo model, as `build_model` makes it, started at this plan.
+
+        Any yes-or-no decisions are fixed as in the plan, and their costs are a constant of the profit.
+        """
         from pooling_models.model import build_model
         from pooling_models.programs.loading import load_state
 
-        model = build_model(self.network, all_qualities=all_qualities)
-        if (flows := self.flows) is not None:
-            expanded = Expanded(self.network)
-            load_state(model, expanded, state_at(expanded, expanded.scaled_flows(flows)))
+        if (simulation := self._findings.simulation) is None:
+            return build_model(self.network, all_qualities=all_qualities)
+        expanded = Expanded(self.network)
+        decisions = Decisions(expanded)
+        opened = decisions.on_grid(decisions.widened(simulation.used.ravel()[decisions.arcs]))
+        model = build_model(with_decisions(expanded.network, opened), all_qualities=all_qualities)
+        if constant := simulation.money["fixed costs"] + simulation.money["changeovers"]:
+            model.profit.expr += constant
+        load_state(model, expanded, state_at(expanded, expanded.scaled_flows(simulation.flows)))
         return model
 
     def to_dict(self) -> dict[str, Any]:

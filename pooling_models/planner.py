@@ -13,9 +13,11 @@ from pooling_models.economics.valuation import Valuation, appraise
 from pooling_models.findings import Findings
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import no_limit, softened, with_limits, without_penalties
+from pooling_models.network.operating import operating_rules
 from pooling_models.network.plain import plain_network
 from pooling_models.programs.expanded import Expanded
 from pooling_models.remarks import plan_remarks, search_remarks
+from pooling_models.schedule.driver import search_kind
 from pooling_models.search.driver import Effort, Search
 from pooling_models.search.local import Unbounded, has_many_qualities
 from pooling_models.simulation import simulate
@@ -96,7 +98,10 @@ class Planner:
 
         expanded = Expanded(network)
         closing = _LONGER_CLOSING_SHARE if has_many_qualities(expanded) else _CLOSING_SHARE
-        search = Search(
+        if operating_rules(network):  # the plan without them takes a few seconds too
+            needed = _LEAST_MARGINAL_SECONDS / max(self.deadline - time.time(), 1e-3)
+            closing = max(closing, min(needed, _LONGER_CLOSING_SHARE))
+        search = search_kind(expanded)(
             expanded, self.seed, share_of(self.deadline, 1 - closing), self.effort, self.executor, report
         )
         stopped_by = search.run(start)

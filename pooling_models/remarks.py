@@ -7,6 +7,7 @@ import numpy as np
 
 from pooling_models.network.data import Network
 from pooling_models.network.plain import closing_grades, plain_network
+from pooling_models.schedule.driver import Scheduler
 from pooling_models.search.driver import Search
 from pooling_models.simulation import TOLERANCE, Simulation, simulate
 
@@ -66,6 +67,22 @@ def search_remarks(search: Search, status: str, has_marginal_values: bool) -> li
         remarks.append("The time ran out on a tighter bound. A longer time limit may narrow the gap.")
     if status in ("optimal", "feasible") and not has_marginal_values:
         remarks.append("The marginal values could not be found in the time left.")
+    if isinstance(search, Scheduler) and status in ("optimal", "feasible") and has_marginal_values:
+        remarks.append(
+            "The marginal values hold with the yes-or-no decisions fixed as they are in this plan."
+        )
+    if (
+        isinstance(search, Scheduler)
+        and status != "unbounded"
+        and not search.closed
+        and search.decisions.unlimited.size
+    ):
+        arcs = expanded.network.arcs
+        name = arcs[search.decisions.unlimited[0] % len(arcs)].name
+        remarks.append(
+            f"Nothing limits the flow on {name}, so the bound leaves out the rules of operation. "
+            "Give it a max_flow."
+        )
     if search.lost_workers:
         remarks.append("The workers kept dying, so the search went on in this process.")
     if status == "unbounded":

@@ -11,11 +11,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network
+from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network, Pool, Product
 from pooling_models.network.ingredients import Ingredients, opening_recipes
 from pooling_models.network.limits import softened, total_limits
 from pooling_models.network.plain import plain_network
-from solver_plugin.arrays import Vector
+from pooling_models.operating_check import broken_rules, changeovers
+from solver_plugin.arrays import Mask, Vector
 
 TOLERANCE = 1e-6  # relative, on every balance and limit
 _FLOOR = 1e-3  # a limit of zero is judged against this fraction of the largest value of its kind
@@ -56,6 +57,7 @@ class Simulation:
     """Arrays are [period, ...]. Mixers are the pools, then the products."""
 
     flows: Vector  # [period, arc]
+    used: Mask  # [period, arc]
     supplied: Vector  # [period, feed]
     received: Vector  # [period, mixer]
     drawn: Vector  # [period, pool]
@@ -79,12 +81,14 @@ def simulate(network: Network, flows: Vector) -> Simulation:
     network = plain_network(network)
     flows = np.array(flows, dtype=float).reshape(len(network.periods), len(network.arcs))
     plant = _Plant(network, flows)
-    readings = [*plant.amount_readings(), *plant.total_readings(), *plant.mixture_readings()]
+    readings = [*plant.amount_readings(), *plant.batch_readings(), *plant.total_readings()]
+    readings += plant.mixture_readings()
     prices = {limit: soft.penalty or 0.0 for limit, soft in softened(network).items()}
     missed = list(plant.priced_misses(readings, prices)) if prices else []
     money = plant.money() | {"penalties": -sum(miss.cost for miss in missed)}
     misses = [Violation("A flow is not a number", np.inf)] * (not np.isfinite(flows).all())
     misses += plant.balance_misses()
+    misses += [Violation(text, np.inf) for text in broken_rules(network, plant.used)]
     for reading in readings:
         worst = int(np.argmax(reading.misses))
         for period in (
@@ -99,6 +103,7 @@ def simulate(network: Network, flows: Vector) -> Simulation:
     misses.sort(key=lambda miss: -miss.relative_miss)
     return Simulation(
         flows=flows,
+        used=plant.used,
         supplied=plant.supplied,
         received=plant.received,
         drawn=plant.drawn,
@@ -128,6 +133,7 @@ class _Plant:
         self.sources = np.array([self.number[arc.source] for arc in network.arcs])
         self.targets = np.array([self.number[arc.target] for arc in network.arcs])
         self.largest = max(float(np.abs(np.nan_to_num(flows)).max()), np.finfo(float).tiny / _ROUND_OFF)
+        self.used = flows > _ROUND_OFF * self.largest
 
         sent = np.array([np.bincount(self.sources, row, len(names)) for row in flows], dtype=float)
         self.received = np.array([np.bincount(self.targets, row, len(names)) for row in flows], dtype=float)
@@ -142,9 +148,12 @@ class _Plant:
 
         self.ingredients = Ingredients(network)
         self.filled = np.zeros(self.received.shape, dtype=bool)
-        self.qualities, self.recipes = self._mixtures()
+        self._qualities, self._recipes = self._mixtures()
+        self.qualities = {name: values[:, self.feed_count :] for name, values in self._qualities.items()}
+        self.recipes = self._recipes[:, self.feed_count :]
 
     def _mixtures(self) -> tuple[dict[str, Vector], Vector]:
+        """Of every node: the feeds, then the mixers."""
         network, tanks = self.network, list(self.network.tanks)
         terms = [np.array(list(self.ingredients.terms(quality).values())).T for quality in network.qualities]
         identity = np.eye(self.feed_count + len(tanks))
@@ -153,7 +162,11 @@ class _Plant:
             row *= max(1 - sum(recipe.values()), 0.0)
             row[[self.number[feed] for feed in recipe]] = list(recipe.values())
         shares = np.vstack([identity[: self.feed_count]] * len(network.periods) + [of_tanks])
-        means = self._carry(np.hstack([*terms, shares]))
+        properties = np.hstack([*terms, shares])
+        of_feeds = properties[: self.ingredients.feed_entries].reshape(
+            len(network.periods), self.feed_count, -1
+        )
+        means = np.concatenate([of_feeds, self._carry(properties)], axis=1)
         qualities, first = {}, 0
         for quality, block in zip(network.qualities, terms, strict=True):
             own = [means[:, :, first + offset] for offset in range(block.shape[1])]
@@ -237,6 +250,12 @@ class _Plant:
                     if np.isfinite(limits := network.by_period(getattr(item, kind))).any():
                         yield self._reading((kind, name, ""), limits, actual[:, column], self.largest)
 
+    def batch_readings(self) -> Iterator[LimitReading]:
+        for column, arc in enumerate(self.network.arcs):
+            if (limits := self.network.by_period(arc.min_batch)).any():
+                actual = np.where(self.used[:, column], self.flows[:, column], np.nan)
+                yield self._reading(("min_batch", arc.name, ""), limits, actual, self.largest)
+
     def total_readings(self) -> Iterator[LimitReading]:
         network = self.network
         volumes = np.hstack([self.supplied, self.drawn, self.received[:, self.pool_count :], self.flows])
@@ -248,42 +267,52 @@ class _Plant:
             yield reading._replace(since=limit.since)
 
     def priced_misses(self, readings: list[LimitReading], prices: dict[Limit, float]) -> Iterator[Miss]:
-        contents = self.received.copy()
-        contents[:, : self.pool_count] += np.vstack([self.opening, self.stock[:-1]])
+        mixers = {mixer.name: mixer for mixer in self.network.mixers}
         for reading in readings:
             for period in np.flatnonzero((reading.misses > 0) & np.isfinite(reading.misses)):
                 if (limit := reading.limit(period)) in prices:
-                    actual, volume = float(reading.actual[period]), 1.0
+                    actual = float(reading.actual[period])
+                    size = abs(actual - limit.value)
                     if limit.item:
-                        of_pool = (
-                            limit.kind.startswith("share") and self.number[limit.item] >= self.feed_count
-                        )
-                        mixer = self.number[limit.where] - self.feed_count
-                        volume = float((self.received if of_pool else contents)[period, mixer])
-                    yield Miss(limit, actual, prices[limit] * volume * abs(actual - limit.value))
+                        lots = self._lots(mixers[limit.where], limit.kind, limit.item)
+                        values, volumes = (part[period] for part in lots)
+                        beyond = (limit.value - values) * (1 if limit.is_lower else -1)
+                        size = float(np.fmax(beyond, 0.0) @ volumes)
+                    yield Miss(limit, actual, prices[limit] * size)
 
     def mixture_readings(self) -> Iterator[LimitReading]:
         network = self.network
         spans = {quality.name: self.ingredients.span(quality) for quality in network.qualities}
-        for column, mixer in enumerate(network.mixers):
+        for mixer in network.mixers:
             for kind in MIXTURE_LIMITS:
                 for item, value in getattr(mixer, kind).items():
-                    limits = network.by_period(value)
-                    if kind.startswith("share"):
-                        yield self._reading((kind, mixer.name, item), limits, self._share(column, item), 1.0)
-                        continue
-                    actual, size = self.qualities[item][:, column], max(map(abs, spans[item])) or 1.0
-                    reading = self._reading((kind, mixer.name, item), limits, actual, size)
-                    # Material whose quality cannot be worked out does not meet a limit on it.
-                    reading.misses[self.filled[:, column] & np.isnan(actual) & np.isfinite(limits)] = np.inf
+                    limits, (values, volumes) = network.by_period(value), self._lots(mixer, kind, item)
+                    worst = (np.fmin if kind.endswith("min") else np.fmax).reduce(
+                        values, axis=1, initial=np.nan
+                    )
+                    size = 1.0 if kind.startswith("share") else max(map(abs, spans[item])) or 1.0
+                    reading = self._reading((kind, mixer.name, item), limits, worst, size)
+                    if kind.startswith("quality"):
+                        # Material whose quality cannot be worked out does not meet a limit on it.
+                        unknown = np.any((volumes > 0) & np.isnan(values), axis=1)
+                        reading.misses[unknown & np.isfinite(limits)] = np.inf
                     yield reading
 
-    def _share(self, mixer: int, component: str) -> Vector:
-        source = self.number[component]
-        if source < self.feed_count:
-            return self.recipes[:, mixer, source]
-        arc = np.flatnonzero((self.sources == source) & (self.targets == self.feed_count + mixer))[0]
-        return self.flows[:, arc] / np.where(self.received[:, mixer] > 0, self.received[:, mixer], np.nan)
+    def _lots(self, mixer: Pool | Product, kind: str, item: str) -> tuple[Vector, Vector]:
+        """The value and volume of each lot that must meet a limit by itself, [period, lot]."""
+        node = self.number[mixer.name]
+        column, inlets = node - self.feed_count, np.flatnonzero(self.targets == node)
+        volumes = self.received[:, [column]]
+        if kind.startswith("share") and self.number[item] >= self.feed_count:
+            arc = inlets[self.sources[inlets] == self.number[item]]
+            return self.flows[:, arc] / np.where(volumes > 0, volumes, np.nan), volumes
+        values = self._recipes[:, :, self.number[item]] if kind.startswith("share") else self._qualities[item]
+        if isinstance(mixer, Pool):
+            volumes = volumes + np.append(self.opening[column], self.stock[:-1, column])[:, None]
+        elif mixer.each_delivery_on_spec:
+            used = self.used[:, inlets]
+            return np.where(used, values[:, self.sources[inlets]], np.nan), self.flows[:, inlets] * used
+        return values[:, [node]], volumes * self.filled[:, [column]]
 
     def money(self) -> dict[str, float]:
         network, tanks = self.network, list(self.network.tanks.values())
@@ -292,6 +321,8 @@ class _Plant:
             "sales": np.sum(network.table(network.products, "price") * self.received[:, self.pool_count :]),
             "purchases": -np.sum(network.table(network.feeds, "cost") * self.supplied),
             "transfers": -np.sum(network.table(network.arcs, "cost") * self.flows),
+            "fixed costs": -np.sum(network.table(network.arcs, "fixed_cost") * self.used),
+            "changeovers": -sum(change.cost for change in changeovers(network, self.used)),
             "holding": -np.sum(network.table(tanks, "holding_cost") * stock),
             "closing stock": network.table(tanks, "closing_value")[-1] @ stock[-1],
             "changes": -anchor.cost * np.nansum(np.abs(self.flows - anchor.flows)) if anchor else 0.0,

@@ -2,8 +2,9 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,30 +12,41 @@ from initialization.highs import HighsSolver, work_done
 from pooling_models.bound.prover import Prover
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import all_limits, no_limit, with_limits
+from pooling_models.network.operating import decided_arcs, operating_rules, without_rules
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.linear import conflict_multipliers, rules_out
+from pooling_models.schedule.decisions import Decisions
+from pooling_models.schedule.driver import Scheduler
+from pooling_models.schedule.master import Master, solve_decisions
+from pooling_models.search.driver import Effort
 from solver_plugin.arrays import Vector
 
 _BRANCHING_WORK = 0.5
 _FILTER_WORK = 0.4  # on single limits, once the kinds of limit in the conflict are known
 _MOST_UNFILTERED = 48
+_NODES = 500
+_RULE_FILTER_WORK = 3.0
 _IN_PROOF = 1e-9  # of the largest multiplier
 
 
 def find_conflict(network: Network, deadline: float) -> list[Limit]:
     """Limits, then the data that they clash with, as limits of the kinds `opening_*` and `quality`."""
+    if (rules := operating_rules(network)) and not _is_ruled_out(without_rules(network), 1, deadline):
+        return _conflict_with_rules(network, rules, deadline)
+    network = without_rules(network)
     relaxation = _Switchable(network, deadline)
     if relaxation.without([]):
         strength, limits = 0, relaxation.filtered()
     elif _is_ruled_out(network, 1, deadline):
-        strength, limits = 1, _filtered_by_halves(network, deadline)
+        order = sorted(all_limits(network), key=lambda limit: (limit.period, limit.item, limit.kind))
+        holds = partial(_is_ruled_out, strength=1, deadline=deadline)
+        strength, limits = 1, _filtered_by_halves(network, [[limit] for limit in order], holds, deadline)
+        if len(limits) > _MOST_UNFILTERED and time.time() >= deadline:
+            return []
     else:
         return []
     limits.sort(key=lambda limit: (limit.period, limit.where, limit.kind))
-    kept = set(limits)
-    core = with_limits(
-        network, {limit: no_limit(limit) for limit in all_limits(network) if limit not in kept}
-    )
+    core = _with_only(network, limits)
     causes = [
         datum
         for datum, variants in _neutral_data(core, limits)
@@ -111,39 +123,81 @@ class _Switchable:
         return self.limits
 
 
-def _filtered_by_halves(network: Network, deadline: float) -> list[Limit]:
-    """The same filter where the proof needs branching, and so is made anew each time."""
-    needed, pending = (
-        [],
-        [sorted(all_limits(network), key=lambda limit: (limit.period, limit.item, limit.kind))],
-    )
+def _with_only(network: Network, limits: Sequence[Limit]) -> Network:
+    kept, every = set(limits), [*operating_rules(network), *all_limits(network)]
+    return with_limits(network, {limit: no_limit(limit) for limit in every if limit not in kept})
+
+
+def _conflict_with_rules(network: Network, rules: list[Limit], deadline: float) -> list[Limit]:
+    """The rules that the proof needs; then the kinds of limit at each place; then their periods."""
+    strength = next((level for level in (1, 2) if _is_ruled_out(network, level, deadline)), 0)
+    if not strength:
+        return []
+    # The proof is made. In the filter, an arc that has lost its limit gets one of ten times the largest left:
+    # a switch needs some limit, and the one that happened to give it is no part of the conflict.
+    holds = partial(_is_ruled_out, strength=strength, deadline=deadline, guessing=True)
+    rules = _filtered_by_halves(network, [[rule] for rule in sorted(rules)], holds, deadline)
+    limits, end = list(all_limits(network)), work_done() + _RULE_FILTER_WORK
+    for fields in (3, 4):
+        groups = defaultdict(list)
+        for limit in sorted(limits, key=lambda limit: limit[:4]):
+            groups[limit[:fields]].append(limit)
+        core = _with_only(network, [*rules, *limits])
+        limits = _filtered_by_halves(core, list(groups.values()), holds, deadline, end)
+    return [*rules, *sorted(limits, key=lambda limit: (limit.period, limit.where, limit.kind))]
+
+
+def _filtered_by_halves(
+    network: Network,
+    groups: list[list[Limit]],
+    is_ruled_out: Callable[[Network], bool],
+    deadline: float,
+    end: float = np.inf,
+) -> list[Limit]:
+    """The same filter where the proof needs branching, and so is made anew each time.
+
+    At the deadline, or the `end` of the work, what is left still conflicts, though some may be innocent.
+    """
+    needed: list[Limit] = []
+    pending = [groups]
     while pending:
-        if time.time() >= deadline:
-            # What is left still conflicts, though some of it may be innocent.
-            needed += [limit for group in pending for limit in group]
-            return needed if len(needed) <= _MOST_UNFILTERED else []
-        group = pending.pop()
-        without = with_limits(network, {limit: no_limit(limit) for limit in group})
-        if _is_ruled_out(without, 1, deadline):
+        part = pending.pop()
+        limits = [limit for group in part for limit in group]
+        without = with_limits(network, {limit: no_limit(limit) for limit in limits})
+        goes_on = time.time() < deadline and work_done() < end
+        if goes_on and is_ruled_out(without):
             network = without
-        elif len(group) > 1:
-            pending += [group[: len(group) // 2], group[len(group) // 2 :]]
+        elif goes_on and len(part) > 1:
+            pending += [part[: len(part) // 2], part[len(part) // 2 :]]
         else:
-            needed += group
+            needed += limits
     return needed
 
 
-def _is_ruled_out(network: Network, strength: int, deadline: float) -> bool:
+def _is_ruled_out(network: Network, strength: int, deadline: float, guessing: bool = False) -> bool:
+    """Strength 1 adds branching to the relaxations, and 2 the search among decisions."""
     expanded = Expanded(network)
     expanded.gain[:] = 0.0
     prover = Prover(expanded)
     for stage in prover.stages():
         if not prover.infeasible:
             stage(deadline)
-    if strength and not prover.infeasible:
+    if strength and not prover.infeasible and not decided_arcs(network).any():
         prover.plant_tree()
         prover.by_branching(-np.inf, _BRANCHING_WORK, deadline)
-    return prover.infeasible
+    if prover.infeasible or not (decisions := Decisions(expanded)).arcs.size:
+        return prover.infeasible
+    if strength > 1:
+        search = Scheduler(expanded, 0, deadline, Effort(work=_BRANCHING_WORK, any_plan=True))
+        if search.run() == "interrupted":
+            raise KeyboardInterrupt
+        return search.prover.infeasible
+    if guessing:
+        decisions.limit_flows(np.inf)
+    program = Master(decisions, prover.plain_lifting(), np.flatnonzero(prover.watched)).program
+    return (
+        solve_decisions(replace(program, gain=0 * program.gain), -np.inf, _NODES, deadline).bound == -np.inf
+    )
 
 
 def _neutral_data(network: Network, conflict: Sequence[Limit]) -> Iterator[tuple[Limit, list[Network]]]:

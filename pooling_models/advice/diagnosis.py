@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from initialization.highs import work_done
 from pooling_models.advice.conflict import find_conflict
-from pooling_models.advice.mending import Change, Mend, default_ranks, ease, least_change
-from pooling_models.network.data import Limit, Network
+from pooling_models.advice.mending import Change, Mend, default_ranks, dropping, ease, least_change
+from pooling_models.network.data import ALL_PERIODS, Limit, Network
 from pooling_models.network.limits import all_limits
 
 _MOST_ALTERNATIVES = 12
@@ -44,6 +44,8 @@ def explain(advice: Advice, network: Network, proved: bool, seed: int, deadline:
     if not suspects and advice.mend:
         suspects = [change.limit for change in advice.mend.changes]
     end = work_done() + _ALTERNATIVES_WORK
+    for rule in [limit for limit in advice.conflict if limit.period == ALL_PERIODS][:_MOST_ALTERNATIVES]:
+        advice.alternatives += filter(None, [dropping(network, rule, seed, share_of(deadline, 0.4))])
     # In a long conflict, no one limit is likely to be able to take all the strain.
     for limit in (
         sorted(suspects, key=lambda limit: limit.kind != "min_demand")

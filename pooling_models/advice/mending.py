@@ -12,6 +12,9 @@ from pooling_models.bound.prover import Prover
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import all_limits, no_limit, with_limits
 from pooling_models.programs.expanded import Expanded
+from pooling_models.schedule.decisions import Decisions
+from pooling_models.schedule.driver import search_kind, some_plans
+from pooling_models.search.driver import Effort
 from pooling_models.search.moves import Found, Move, Mover, kept_distinct
 from pooling_models.simulation import TOLERANCE, simulate
 from solver_plugin.arrays import Vector
@@ -26,6 +29,7 @@ _DIGITS = 6
 _MOVES = ("from_flows", "fresh", "fresh", "restrict", "shake", "fresh", "restrict")
 _ENOUGH_WORK = 0.2  # once there is a mend, on making it smaller
 _NEAR_LEAST = 0.01
+_ANY_PLAN = Effort(work=1.0, any_plan=True)
 
 
 class Change(NamedTuple):
@@ -90,7 +94,18 @@ def ease(
     return None
 
 
+def dropping(network: Network, rule: Limit, seed: int, deadline: float) -> Mend | None:
+    """A plan without this rule of operation, if one is soon found."""
+    expanded = Expanded(with_limits(network, {rule: no_limit(rule)}))
+    search = search_kind(expanded)(expanded, seed, deadline, _ANY_PLAN)
+    if search.run() == "interrupted":
+        raise KeyboardInterrupt
+    return Mend([Change(rule, no_limit(rule))], search.best[1].flows) if search.best else None
+
+
 def _least_misses(expanded: Expanded, starts: list[Vector], seed: int, deadline: float) -> list[Vector]:
+    if (decisions := Decisions(expanded)).arcs.size:
+        return [expanded.plan_flows(found.flows) for found in some_plans(decisions, seed, deadline)]
     prover, relaxed = Prover(expanded), None
     for stage in prover.stages()[:2]:
         relaxed = flows if (flows := stage(deadline)) is not None else relaxed

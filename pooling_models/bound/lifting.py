@@ -17,6 +17,7 @@ from pooling_models.programs.expanded import SETTLED, Expanded
 from pooling_models.programs.linear import Assembly, matching_pairs
 from pooling_models.programs.linearized import add_flows
 from pooling_models.programs.specifications import SpecificationRows
+from pooling_models.programs.state import State, means_of
 from solver_plugin.arrays import Indices, Mask, Vector
 
 _BROKEN = 1e-6
@@ -88,6 +89,10 @@ class Lifting(ABC):
     def _add_mixtures(self, assembly: Assembly, balances: Indices) -> None:
         """What each cell receives, into its balance; and rows that keep each arc's mixture possible."""
 
+    @abstractmethod
+    def proportions_at(self, state: State) -> Vector:
+        """Of each cell, in the mixtures that the state's flows make."""
+
     def _add_proportions(self, assembly: Assembly) -> None:
         assembly.columns(self.cell_node.size, self.cell_low, self.cell_high)
 
@@ -128,13 +133,14 @@ class Lifting(ABC):
     ) -> tuple[Assembly, Indices, Indices]:
         """With flows of at most `upper`. Also returns the rows of the requirements, and whose each is."""
         expanded, assembly, cell = self.expanded, Assembly(), self.amount_cell
-        add_flows(assembly, expanded, expanded.lower, upper)
+        lower = expanded.least_flows() if with_proportions else expanded.lower
+        add_flows(assembly, expanded, lower, upper)
         ends = np.array([np.minimum(self.cell_low, 0), np.maximum(self.cell_high, 0)])[:, cell]
         assembly.columns(self.size, *(ends * np.where(ends == 0, 0.0, upper[self.amount_arc])))
         if with_proportions:
-            assembly.columns(
-                self.pools.size, expanded.least_content[self.pools], expanded.most_content[self.pools]
-            )
+            most = expanded.most_content[self.pools]
+            least = np.maximum(expanded.least_content, expanded.outflows(lower))[self.pools]
+            assembly.columns(self.pools.size, np.minimum(least, most), most)
             self._add_proportions(assembly)
             pool, outlet = matching_pairs(self.pools, expanded.tail)
             sums = assembly.rows(self.pools.size, 0.0, 0.0)
@@ -180,6 +186,9 @@ class TermLifting(Lifting):
         self.volume = np.append(np.zeros(count), np.ones(nodes))
         arcs = np.flatnonzero(expanded.tail != expanded.sink)
         self._index_parts(arcs, count + expanded.tail[arcs])
+
+    def proportions_at(self, state: State) -> Vector:
+        return state.means[self.cell_node, self.cell_property]
 
     def _add_mixtures(self, assembly: Assembly, balances: Indices) -> None:
         cell, part = matching_pairs(self.cell_node, self.expanded.head[self.part_arc])
@@ -244,6 +253,13 @@ class OriginLifting(Lifting):
         self.cell_node, self.cell_property = node[expanded.varied[node]], origin[expanded.varied[node]]
         return True
 
+    def proportions_at(self, state: State) -> Vector:
+        origins = np.zeros((self.expanded.sink + 1, self.volume.size))
+        sources = self.expanded.tail[self.part_arc[self.size :]]
+        origins[sources, self.part_property[self.size :]] = 1.0
+        shares = state.inlet_shares * self.expanded.varied[self.expanded.head]
+        return means_of(self.expanded, shares, origins)[self.cell_node, self.cell_property]
+
     def _add_mixtures(self, assembly: Assembly, balances: Indices) -> None:
         count, heads = self.volume.size, self.expanded.head[self.part_arc]
         cell, part = matching_pairs(
@@ -266,10 +282,11 @@ class OriginLifting(Lifting):
         assembly = self.assembly(chosen, expanded.capacity, with_proportions=True)[0]
         # An outlet as large as its pool has no plane of its own to add.
         narrow = np.flatnonzero((expanded.capacity < expanded.most_content[expanded.tail])[self.amount_arc])
-        forced = np.flatnonzero(expanded.lower[self.amount_arc] > 0)
+        least = expanded.least_flows()
+        forced = np.flatnonzero(least[self.amount_arc] > 0)
         for amounts, ends, sides in (
             (narrow, expanded.capacity, (-np.inf, 0.0)),
-            (forced, expanded.lower, (0.0, np.inf)),
+            (forced, least, (0.0, np.inf)),
         ):
             rows = assembly.rows(amounts.size, *sides)
             assembly.put(rows, self.amount[amounts], 1.0)

@@ -70,6 +70,11 @@ class Prover:
             return self._origins
         return TermLifting(self.expanded, np.ones(self.expanded.values.shape[1], dtype=bool))
 
+    @property
+    def watched(self) -> Mask:
+        """The requirements that the relaxations have needed so far."""
+        return self._chosen
+
     def watch(self, binding: Mask) -> None:
         """A large relaxation starts with these specifications, and adds those that it finds broken."""
         self._chosen |= binding[self._requirements.number]

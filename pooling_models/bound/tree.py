@@ -18,6 +18,7 @@ _ROOT_ROUNDS, _NODE_ROUNDS = 40, 4
 _ROOT_PROGRESS, _NODE_PROGRESS = 0.003, 0.05  # of the gap: a round of cuts that gains less is the last
 _TIGHTENING_PROGRESS = 0.1  # and so for a pass of bound tightening
 _TIGHTENED_BLAME = 0.01  # of the largest: a factor with less is not worth two linear programs
+_TIGHTENING_PIVOTS = 2000  # the primal simplex method can stall on these degenerate programs
 _TRIALS = 4  # factors tried at one node, among those whose effect is not known
 _MARGIN = 1e-7  # left around a tightened bound, for round-off
 _MOST_OPEN = 20_000  # each open node keeps a box, its cuts and a basis in memory
@@ -157,7 +158,7 @@ class BranchAndBound:
         paid = np.flatnonzero(profit)
         program.add(Cuts(np.array([paid.size]), paid, -profit[paid], np.array([-self._incumbent])))
         least, most = node.x.copy(), node.x.copy()
-        program.solver.set_options(simplex_strategy=4)
+        program.solver.set_options(simplex_strategy=4, simplex_iteration_limit=_TIGHTENING_PIVOTS)
         while self._pending and work_done() < end and time.time() < self.deadline:
             factor = self._pending.pop()
             column = envelopes.columns[factor]
@@ -168,7 +169,7 @@ class BranchAndBound:
                     if solved.x is not None:
                         ends[factor] = sign * min(sign * ends[factor], solved.bound + _MARGIN)
                         np.minimum(least, solved.x, out=least), np.maximum(most, solved.x, out=most)
-        program.solver.set_options(simplex_strategy=1)
+        program.solver.set_options(simplex_strategy=1, simplex_iteration_limit=2**31 - 1)
         program.set_gain(profit)
         self._replace_top(
             self._solved(node, envelopes.tightened(Box(np.minimum(*box), box.upper)), _ROOT_ROUNDS)

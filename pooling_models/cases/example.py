@@ -17,7 +17,10 @@ def _assay(*values: float) -> dict[str, float]:
 
 
 def example_network() -> Network:
-    """Two grades over three weeks. Two naphthas share a tank, and the summer RVP limit starts in week 3."""
+    """Two grades over three weeks. Two naphthas share a tank, and Premium is sold from one of its own.
+
+    The summer RVP limit starts in week 3.
+    """
     feeds = [
         Feed("Butane", 48.0, _assay(93, 54, 584, 8, 0), max_supply=20.0),
         Feed("Straight run", 71.0, _assay(70, 11.2, 668, 12, 1.1), min_supply=10.0, max_supply=45.0),
@@ -40,6 +43,16 @@ def example_network() -> Network:
         holding_cost=0.3,
         min_closing_stock=30.0,
     )
+    finished = Tank(
+        20.0,
+        _assay(97.4, 8.8, 752, 7.5, 0.8),
+        {"Ethanol": 0.08},
+        min_stock=5.0,
+        max_stock=60.0,
+        holding_cost=0.3,
+        min_closing_stock=20.0,
+        closing_value=104.0,
+    )
     limits: dict[str, ByPeriod] = {"RVP": (11.5, 11.5, 9.0), "sulfur": 15.0, "benzene": 0.9}
     products = [
         Product(
@@ -58,10 +71,12 @@ def example_network() -> Network:
     ]
     arcs = [Arc("Straight run", "Naphtha tank"), Arc("FCC naphtha", "Naphtha tank")]
     for source in ("Naphtha tank", "Butane", "Reformate", "Alkylate", "Ethanol"):
-        arcs += [Arc(source, product.name, cost=0.4 if source == "Ethanol" else 0.0) for product in products]
+        cost = 0.4 if source == "Ethanol" else 0.0
+        arcs += [Arc(source, target, cost=cost) for target in ("Regular", "Premium tank")]
+    arcs.append(Arc("Premium tank", "Premium"))
     return Network(
         feeds,
-        [Pool("Naphtha tank", tank=tank)],
+        [Pool("Naphtha tank", tank=tank), Pool("Premium tank", tank=finished)],
         products,
         arcs,
         _QUALITIES,
@@ -69,4 +84,5 @@ def example_network() -> Network:
         name="Example gasoline blend",
         volume_unit="kbbl",
         currency="k$",
+        closing_on_spec=True,
     )

@@ -14,7 +14,7 @@ from plant_io.reading.sources import read_table
 from plant_io.reading.table import Row
 from pooling_models.daily.stored_flows import period_finder
 from pooling_models.files import layout
-from pooling_models.files.optional_tables import place_named
+from pooling_models.files.optional_tables import place_named, read_flag
 from pooling_models.files.sheet import spelled
 from pooling_models.network.checks import check_network
 from pooling_models.network.data import Network
@@ -23,11 +23,11 @@ from pooling_models.network.errors import NetworkError
 _COLUMNS = ("case", "where", "setting", "item", "period", "first_period", "last_period", "value", "change")
 _SETTINGS = {
     "feeds": (*layout.FEED_FIELDS, "quality"),
-    "pools": (*layout.POOL_FIELDS, *layout.TANK_KEYS, *layout.MIXTURE_LIMITS),
-    "products": (*layout.PRODUCT_FIELDS, *layout.MIXTURE_LIMITS),
-    "arcs": layout.ARC_FIELDS,
+    "pools": (*layout.POOL_FIELDS, *layout.TANK_KEYS, *layout.MIXTURE_LIMITS, *layout.POOL_RULES[:-1]),
+    "products": (*layout.PRODUCT_FIELDS, *layout.MIXTURE_LIMITS, *layout.PRODUCT_RULES),
+    "arcs": layout.ARC_FIELDS + layout.ARC_RULES,
 }
-_ONCE = (*layout.ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe")
+_ONCE = (*layout.ONCE_ONLY_FIELDS, "opening_quality", "opening_recipe")
 _MOST_CASES = 200
 
 
@@ -105,6 +105,10 @@ def _new_values(network: Network, row: Row, setting: str, old: Any, find: Callab
     values, chosen = network.by_period(old), _periods(row, len(network.periods), find)
     if bool(row.text("value")) == bool(row.text("change")):
         raise row.error("give either a new value or a change, such as -2 or 10%.")
+    if setting in layout.RULE_FLAGS:
+        if chosen != slice(None) or row.text("change"):
+            raise row.error(f"{setting} is yes or no, for all periods. Give only its value.")
+        return read_flag(row, "value")
     is_share = layout.kind_of(setting) == "share"
     if row.text("value").casefold() in ("none", "no limit") and math.isinf(layout.absent_value(setting)):
         values[chosen] = layout.absent_value(setting)

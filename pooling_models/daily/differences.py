@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pooling_models.files import layout
-from pooling_models.network.data import Network, period_text
+from pooling_models.network.data import OPERATING_RULES, Network, period_text
 
 _PLAIN_FIELDS = {name for names in layout.KINDS.values() for name in names} - {"opening_quality"}
+_PLAIN_FIELDS |= set(OPERATING_RULES)
 _SAME = 1e-10  # relative
 
 
@@ -71,6 +72,8 @@ def _figures(network: Network) -> dict[tuple[str, str, str], Any]:
                 figures |= {(name, setting, part): figure for part, figure in value.items()}
             elif setting in _PLAIN_FIELDS:
                 figures[name, setting, ""] = value
+            elif setting == "opening_grade" and value:
+                figures[name, setting, value] = 1.0
     for total in network.totals:
         span = " to ".join(period_text(network.periods[end]) for end in network.span_of(total))
         figures |= {(total.where, "min_total", span): total.min, (total.where, "max_total", span): total.max}

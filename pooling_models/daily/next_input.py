@@ -108,6 +108,16 @@ def _edits(gathering: Gathering, network: Network, simulation: Simulation, rolle
                 edits.put(row, column, value if plain or not unit else f"{value!r} {unit}")
         for feed, share in tank.opening_recipe.items():
             _put_share(edits, gathering, name, feed, share)
+    for old_pool, pool in zip(network.pools, rolled.pools, strict=True):
+        for field, before, after in (
+            ("opening_grade", old_pool, pool),
+            ("opening_standing", old_pool.tank, pool.tank),
+        ):
+            if getattr(before, field, None) != getattr(after, field, None):
+                own = (_row_of(gathering, pool.name, count), gathering.sheets["pools"].column(field))
+                edits.put(
+                    *gathering.cells.get((("pools", pool.name, field), None), own), getattr(after, field)
+                )
     return edits
 
 

@@ -12,8 +12,11 @@ from plant_io import InputError
 from pooling_models.network.data import Network, Pool, Total
 from pooling_models.network.derived import Derivation
 from pooling_models.network.ingredients import graph_of
+from pooling_models.network.operating import makes_one_grade
 from pooling_models.network.plain import plain_network
+from pooling_models.operating_check import fills_and_draws, grades_made
 from pooling_models.simulation import Simulation
+from solver_plugin.arrays import Mask
 
 _DIGITS = 12  # enough to keep the rest of the plan a plan, and few enough to leave 91 as 91
 
@@ -38,7 +41,13 @@ def rolled_network(network: Network, simulation: Simulation, count: int) -> Netw
         network,
         feeds=[later(feed) for feed in network.feeds],
         pools=[
-            _reopened(later(pool), number, network, simulation, count)
+            _reopened(
+                _in_its_state(later(pool), network, simulation.used[:count]),
+                number,
+                network,
+                simulation,
+                count,
+            )
             for number, pool in enumerate(network.pools)
         ],
         products=[later(product) for product in network.products],
@@ -54,6 +63,17 @@ def rolled_network(network: Network, simulation: Simulation, count: int) -> Netw
 
 def _rounded(value: float) -> float:
     return float(f"{value:.{_DIGITS}g}")
+
+
+def _in_its_state(pool: Pool, network: Network, used: Mask) -> Pool:
+    """With the grade that a blender is set up for, and the periods that a tank has yet to stand."""
+    if makes_one_grade(pool) and (made := [grades for grades in grades_made(network, pool, used) if grades]):
+        pool = replace(pool, opening_grade=made[-1][-1])
+    if pool.tank is None:
+        return pool
+    fills = np.flatnonzero(fills_and_draws(network, pool.name, used)[0])
+    ready = max([pool.tank.opening_standing, *(fills + 1 + pool.tank.standing_periods)])
+    return replace(pool, tank=replace(pool.tank, opening_standing=int(max(ready - len(used), 0))))
 
 
 def _reopened(pool: Pool, number: int, network: Network, simulation: Simulation, count: int) -> Pool:

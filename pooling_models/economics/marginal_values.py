@@ -79,7 +79,10 @@ class LinearModel:
     def limit_values(self) -> dict[Limit, MarginalValue]:
         """Those with the largest duals come first, should time run out."""
         sides = sorted(self._sides, key=lambda side: -self._slope([side], self._first) / side.room)
-        return {side.limit: self._value([side]) for side in sides}
+        groups = defaultdict(list)  # a limit on each delivery has a row for each
+        for side in sides:
+            groups[side.limit].append(side)
+        return {limit: self._value(own) for limit, own in groups.items()}
 
     def horizon_values(self) -> dict[tuple[str, str, str], MarginalValue]:
         """Of each kind of limit on a mixture, moved in all periods together. The keys are as in `Limit`."""

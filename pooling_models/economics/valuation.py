@@ -8,6 +8,7 @@ import numpy as np
 
 from pooling_models.economics.marginal_values import LinearModel, MarginalValue
 from pooling_models.network.data import Limit
+from pooling_models.network.operating import operating_rules, without_rules
 from pooling_models.programs.expanded import Expanded
 from pooling_models.search.driver import Effort, Search
 from pooling_models.simulation import TOLERANCE, Simulation
@@ -15,6 +16,7 @@ from solver_plugin.arrays import Mask
 
 _SOLVING_WORK, _WORK_PER_TRIAL = 1.0, 0.25  # on planning again, in all and for one price
 _TRIALS = 8
+_FREE_EFFORT = Effort(gap=1e-3, work=0.8)
 _PRICE_STEP = 1e-4  # of the largest price
 
 
@@ -31,12 +33,33 @@ class Valuation:
     limits: dict[Limit, MarginalValue] | None = None
     horizon: dict[tuple[str, str, str], MarginalValue] = field(default_factory=dict)
     feeds: dict[str, FeedValue] = field(default_factory=dict)
+    profit_without_rules: float | None = None  # of the best plan found without the rules of operation
 
 
 def appraise(valuation: Valuation, search: Search, deadline: float) -> None:
+    _value_limits(valuation, search, deadline)
+    if operating_rules(search.expanded.network):
+        valuation.profit_without_rules = _profit_without_rules(search, deadline)
+
+
+def _profit_without_rules(search: Search, deadline: float) -> float | None:
+    """None unless the search got near its bound or tried a start of its own, lest the rules look free."""
     assert search.best is not None
-    expanded, (found, simulation) = search.expanded, search.best
+    free = Search(Expanded(without_rules(search.expanded.network)), search.seed, deadline, _FREE_EFFORT)
+    stopped_by = free.run(search.best[1].flows)
+    if stopped_by == "interrupted":
+        raise KeyboardInterrupt
+    searched = stopped_by != "unbounded" and (
+        free.gap <= 0.01 or free.attempts > 1 + (stopped_by == "time_limit")
+    )
+    return free.best[1].profit if free.best and searched else None
+
+
+def _value_limits(valuation: Valuation, search: Search, deadline: float) -> None:
+    assert search.best is not None
+    expanded, (found, simulation) = search.with_decisions_fixed(), search.best
     network, model = expanded.network, LinearModel(expanded, found.flows, deadline)
+    decided = expanded is not search.expanded
     if not model.usable:
         return
     valuation.horizon = model.horizon_values()
@@ -45,13 +68,13 @@ def appraise(valuation: Valuation, search: Search, deadline: float) -> None:
     unused = simulation.supplied.sum(axis=0) <= TOLERANCE * simulation.supplied.max(initial=0.0)
     for number, feed in enumerate(network.feeds):
         value = model.feed_value(number, offered[:, number], evenly=not unused[number])
-        exact = not expanded.varied.any() and not expanded.specifications.curved.any()
+        exact = not (decided or expanded.varied.any() or expanded.specifications.curved.any())
         valuation.feeds[feed.name] = (
             FeedValue(np.nan, value, exact) if unused[number] else FeedValue(value, np.nan)
         )
     valuation.limits = model.limit_values()
     work = 0.0
-    for number in np.flatnonzero(unused).tolist() if search.closed else ():
+    for number in np.flatnonzero(unused).tolist() if search.closed and not decided else ():
         name = network.feeds[number].name
         if not valuation.feeds[name].confirmed and work < _SOLVING_WORK and time.time() < deadline:
             valuation.feeds[name], spent = _break_even(

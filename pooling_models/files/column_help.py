@@ -6,6 +6,7 @@ _PERIOD = (
 _MIXER = "A product, or a pool whose content must meet the limit."
 _WHERE = "A feed, pool or product, or an arc written as: from -> to."
 _NO_LIMIT = " Empty is no limit."
+_COMPONENTS = "The most arcs into it that are used in one period." + _NO_LIMIT
 
 COLUMN_HELP = {
     "about": {
@@ -44,6 +45,13 @@ COLUMN_HELP = {
         "min_closing_stock": "The least stock after the last period.",
         "max_closing_stock": "The most stock after the last period." + _NO_LIMIT,
         "closing_value": "The credit for a unit left at the end. The margin charges opening stock at it.",
+        "fill_or_draw": "yes: the tank is never filled and drawn from in one period.",
+        "standing_periods": "The whole periods between a fill and the next draw, for certification.",
+        "opening_standing": "The first periods, in which the opening stock still stands. --roll fills it in.",
+        "max_components": _COMPONENTS,
+        "one_grade": "yes: all that this blender sends in a period is for one product.",
+        "changeover_cost": "For making a grade other than the last one. It implies one_grade.",
+        "opening_grade": "The product that the blender made last. --roll fills it in.",
     },
     "products": {
         "product": "A grade that is sold.",
@@ -51,6 +59,8 @@ COLUMN_HELP = {
         "price": "For a unit of volume.",
         "min_demand": "What must be sold in a period.",
         "max_demand": "The most that may be sold in a period." + _NO_LIMIT,
+        "max_components": _COMPONENTS,
+        "each_delivery_on_spec": "yes: what comes along each arc meets the specifications by itself.",
     },
     "specifications": {
         "product": _MIXER,
@@ -74,6 +84,8 @@ COLUMN_HELP = {
         "cost": "For a unit moved. A negative cost is revenue.",
         "min_flow": "The least flow in a period.",
         "max_flow": "The most flow in a period." + _NO_LIMIT,
+        "min_batch": "In a period the flow is nothing, or at least this.",
+        "fixed_cost": "For each period in which anything flows.",
     },
     "totals": {
         "where": _WHERE,

@@ -41,7 +41,11 @@ def network_from(document: Any, default_name: str) -> Network:
         products=[
             Product(
                 name,
-                **reader.fields(entry, ("products", name), layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS),
+                **reader.fields(
+                    entry,
+                    ("products", name),
+                    layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS + layout.PRODUCT_RULES,
+                ),
             )
             for name, entry in reader.named("products")
         ],
@@ -124,16 +128,20 @@ class _Reader:
 
     def pool(self, name: str, entry: Any) -> Pool:
         fields = self.fields(
-            entry, ("pools", name), layout.POOL_FIELDS + layout.MIXTURE_LIMITS + layout.TANK_KEYS
+            entry,
+            ("pools", name),
+            layout.POOL_FIELDS + layout.MIXTURE_LIMITS + layout.TANK_KEYS + layout.POOL_RULES,
         )
         tank = {key: fields.pop(key) for key in layout.TANK_KEYS if key in fields}
-        return Pool(name, tank=Tank(**tank) if tank else None, **fields)
+        # A blender's row may say no to a tank's rules.
+        holds = any(key not in layout.TANK_RULES or value not in (False, 0) for key, value in tank.items())
+        return Pool(name, tank=Tank(**tank) if holds else None, **fields)
 
     def arc(self, number: int, entry: Any) -> Arc:
         if not (isinstance(entry, dict) and all(isinstance(entry.get(end), str) for end in ("from", "to"))):
             raise NetworkError(f'Arc number {number} must name its ends: {{"from": "...", "to": "..."}}.')
         place = ("arcs", Arc(entry["from"], entry["to"]).name)
-        fields = self.fields(entry, place, ("from", "to", *layout.ARC_FIELDS))
+        fields = self.fields(entry, place, ("from", "to", *layout.ARC_FIELDS, *layout.ARC_RULES))
         return Arc(fields.pop("from"), fields.pop("to"), **fields)
 
 

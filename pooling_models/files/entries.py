@@ -117,7 +117,7 @@ class DocumentEntries:
 
     def _values(self, place: Place, given: Mapping[int | None, Figure]) -> Any:
         """One value if it holds throughout, and else one for each period."""
-        is_once = place[2] in (*layout.ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe")
+        is_once = place[2] in (*layout.ONCE_ONLY_FIELDS, "opening_quality", "opening_recipe")
         if set(given) == {None} and (is_once or not self._converter.has_units):
             return self._value(place, given[None], 0)
         figures = [given.get(period, given.get(None)) for period in range(len(self._periods.labels))]

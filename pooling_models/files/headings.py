@@ -74,6 +74,9 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
         opening_stock=f"(?:opening|open|initial|starting|start|beginning|current)(?:{_STOCK})|opening",
         min_stock="heel(?:volume)?|deadstock|safetystock",
         max_stock="(?:tank)?size|storagecapacity|safefill",
+        standing_periods="(?:standing|certification|settling)periods?",
+        max_components=_either_order(MOST, "(?:numberof)?components"),
+        changeover_cost="(?:changeover|gradechange)costs?",
         holding_cost="(?:holding|storage|carrying|inventory)costs?",
         closing_value=f"(?:{_CLOSING})(?:{_STOCK})?(?:value|price)",
     ),
@@ -101,6 +104,8 @@ OTHER_NAMES: dict[str, dict[str, str]] = {
         _PERIODS | _limits("flow", f"flow|rate|transfer|{_AMOUNT}", True),
         **{"from": "source|origin", "to": "target|destination|dest"},
         cost="(?:unit|transfer|transport|pumping)cost|freight|tariff",
+        min_batch=_either_order(LEAST, "(?:batch|lot|parcel|run)(?:size|volume)?"),
+        fixed_cost="(?:fixed|setup|lineup)(?:cost|charge|fee)s?",
         max_flow="capacity",
     ),
 }

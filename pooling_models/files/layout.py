@@ -16,7 +16,14 @@ TANK_FIELDS = ("min_stock", "max_stock", "holding_cost")
 ONCE_ONLY_TANK_FIELDS = ("opening_stock", "min_closing_stock", "max_closing_stock", "closing_value")
 PRODUCT_FIELDS = ("price", "min_demand", "max_demand")
 ARC_FIELDS = ("cost", "min_flow", "max_flow")
-TANK_KEYS = (*TANK_FIELDS, *ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe")
+# The rules of operation.
+TANK_RULES = ("fill_or_draw", "standing_periods", "opening_standing")
+POOL_RULES = ("max_components", "one_grade", "changeover_cost", "opening_grade")
+PRODUCT_RULES = ("max_components", "each_delivery_on_spec")
+ARC_RULES = ("min_batch", "fixed_cost")
+RULE_FLAGS = ("fill_or_draw", "one_grade", "each_delivery_on_spec")
+ONCE_ONLY_FIELDS = (*ONCE_ONLY_TANK_FIELDS, "standing_periods", "opening_standing", "changeover_cost")
+TANK_KEYS = (*TANK_FIELDS, *ONCE_ONLY_TANK_FIELDS, "opening_quality", "opening_recipe", *TANK_RULES)
 BY_NAME = (
     *MIXTURE_LIMITS,
     "quality",
@@ -48,11 +55,11 @@ TABLES = {
     "qualities": ("quality", "unit", "rule", *RULE_TEXTS, *RULE_NUMBERS),
     "feeds": ("feed", "period", *FEED_FIELDS),
     "feed_qualities": ("feed", "quality", "period", "value"),
-    "pools": ("pool", "period", *POOL_FIELDS, *TANK_FIELDS, *ONCE_ONLY_TANK_FIELDS),
-    "products": ("product", "period", *PRODUCT_FIELDS),
+    "pools": ("pool", "period", *POOL_FIELDS, *TANK_FIELDS, *ONCE_ONLY_TANK_FIELDS, *TANK_RULES, *POOL_RULES),
+    "products": ("product", "period", *PRODUCT_FIELDS, *PRODUCT_RULES),
     "specifications": ("product", "quality", "period", "min", "max"),
     "shares": ("product", "component", "period", "min", "max", "opening"),
-    "arcs": ("from", "to", "period", *ARC_FIELDS),
+    "arcs": ("from", "to", "period", *ARC_FIELDS, *ARC_RULES),
     "totals": ("where", "period", "min", "max"),
     "soft_limits": ("where", "limit", "item", "penalty", "priority"),
 }
@@ -69,7 +76,14 @@ FURTHER_COLUMNS = {
 # volume for each period, a "price" money for a volume, a "rent" a price for each period. Then come "money",
 # "quality" and "share". A field that is not listed is a plain "number".
 KINDS = {
-    "amount": ("min_stock", "max_stock", "opening_stock", "min_closing_stock", "max_closing_stock"),
+    "amount": (
+        "min_stock",
+        "max_stock",
+        "opening_stock",
+        "min_closing_stock",
+        "max_closing_stock",
+        "min_batch",
+    ),
     "rate": (
         "min_supply",
         "max_supply",
@@ -81,7 +95,7 @@ KINDS = {
     ),
     "price": ("cost", "price", "closing_value"),
     "rent": ("holding_cost",),
-    "money": (),
+    "money": ("fixed_cost", "changeover_cost"),
     "quality": ("quality", "opening_quality", "quality_min", "quality_max"),
     "share": ("share_min", "share_max", "opening_recipe"),
 }
@@ -101,6 +115,16 @@ MEANINGS = {
     "closing_value": "the credit for a unit left at the end",
     "min_flow": "the least flow in a period",
     "max_flow": "the most flow in a period",
+    "min_batch": "the least flow in a period in which there is any",
+    "fixed_cost": "the cost of each period in which the arc is used",
+    "fill_or_draw": "whether the tank is never filled and drawn from in one period",
+    "standing_periods": "the periods between a fill and the next draw",
+    "opening_standing": "the first periods, in which nothing may be drawn",
+    "max_components": "the most arcs into it that are used in one period",
+    "one_grade": "whether it makes only one grade in a period",
+    "changeover_cost": "the cost of a change of grade",
+    "opening_grade": "the grade that it made last",
+    "each_delivery_on_spec": "whether each arc into it must meet the limits alone",
     "length": "the period's length, by which rates are multiplied",
     "penalty": "the cost of missing the limit by a unit",
     "priority": "the order in which limits are kept, 1 first",

@@ -130,10 +130,28 @@ class Gathering:
 
     def _read_fields(self, sheet: Sheet, row: Row, place: Place, span: Span, fields: Sequence[str]) -> None:
         for field in fields:
-            if field in sheet.columns:
+            if field in sheet.columns and field in (*layout.RULE_FLAGS, "opening_grade"):
+                self._read_word(sheet, row, place, span, field)
+            elif field in sheet.columns:
                 figure = read_figure(sheet, row, sheet.columns[field], field, self._remarks)
-                once = field in layout.ONCE_ONLY_TANK_FIELDS
+                once = field in layout.ONCE_ONLY_FIELDS
                 self._entries.put((*place, field), None if once else span, figure, row, sheet.columns[field])
+
+    def _read_word(self, sheet: Sheet, row: Row, place: Place, span: Span, field: str) -> None:
+        """A yes or no, or a name. It holds in all periods."""
+        column, entry = sheet.columns[field], self._nodes[place[0]][place[1]]
+        if is_dash(row.text(column)):
+            return
+        value = read_flag(row, column) if field in layout.RULE_FLAGS else row.text(column)
+        if entry.setdefault(field, value) != value:
+            raise row.error(
+                f"{field} holds in all periods, and another row of {place[1]} differs. Keep one.", column
+            )
+        if span and value is True:
+            self._remarks.doubt(
+                f"{field} holds in all periods, not only the row's.", sheet.table.where(column=column)
+            )
+        self.cells[(*place, field), None] = row, column
 
     def _read_nodes(self, name: str) -> None:
         if (sheet := self.sheets.get(name)) is None:
@@ -254,7 +272,7 @@ class Gathering:
             ends = {end: sheet.reference(row, end, nodes, "feed, pool or product") for end in ("from", "to")}
             name = Arc(ends["from"], ends["to"]).name
             arcs.setdefault(name, ends)
-            self._read_row(sheet, row, ("arcs", name), "from", layout.ARC_FIELDS)
+            self._read_row(sheet, row, ("arcs", name), "from", layout.ARC_FIELDS + layout.ARC_RULES)
         if "arcs" not in self.sheets:
             if self._nodes["pools"]:
                 mend = "Add one with the columns 'from' and 'to', to say what fills and draws on each."

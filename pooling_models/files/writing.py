@@ -44,7 +44,7 @@ def write_network(network: Network, path: str | PathLike[str]) -> None:
 def _document_of(network: Network) -> dict[str, Any]:
     def pool_entry(pool: Pool) -> dict[str, Any]:
         tank = {"opening_stock": 0.0} | _entry(pool.tank, layout.TANK_KEYS) if pool.tank else {}
-        return _entry(pool, layout.POOL_FIELDS + layout.MIXTURE_LIMITS) | tank
+        return _entry(pool, layout.POOL_FIELDS + layout.MIXTURE_LIMITS + layout.POOL_RULES) | tank
 
     optional = {
         "totals": [_given_fields(total) for total in network.totals],
@@ -62,11 +62,12 @@ def _document_of(network: Network) -> dict[str, Any]:
         "feeds": {feed.name: _entry(feed, (*layout.FEED_FIELDS, "quality")) for feed in network.feeds},
         "pools": {pool.name: pool_entry(pool) for pool in network.pools},
         "products": {
-            item.name: _entry(item, layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS)
+            item.name: _entry(item, layout.PRODUCT_FIELDS + layout.MIXTURE_LIMITS + layout.PRODUCT_RULES)
             for item in network.products
         },
         "arcs": [
-            {"from": arc.source, "to": arc.target} | _entry(arc, layout.ARC_FIELDS) for arc in network.arcs
+            {"from": arc.source, "to": arc.target} | _entry(arc, layout.ARC_FIELDS + layout.ARC_RULES)
+            for arc in network.arcs
         ],
     } | {name: part for name, part in optional.items() if part}
 
@@ -87,6 +88,8 @@ def _entry(item: object, fields: Sequence[str]) -> dict[str, Any]:
         value = getattr(item, field)
         if field in layout.BY_NAME:
             entry |= {field: {name: _plain(part) for name, part in value.items()}} if value else {}
+        elif field in (*layout.RULE_FLAGS, "opening_grade"):
+            entry |= {field: value if isinstance(value, str) else True} if value else {}
         elif np.ndim(value) or value != layout.absent_value(field):
             entry[field] = _plain(value)
     return entry
@@ -129,7 +132,15 @@ def _frames(document: Mapping[str, Any], keep_empty: bool = False) -> dict[str, 
     for name, records in _records(document, wide).items():
         used = {column for record in records for column in record}
         optional = (
-            {"period", "opening", "length", *layout.RULE_TEXTS, *layout.RULE_NUMBERS}
+            {
+                "period",
+                "opening",
+                "length",
+                "opening_standing",
+                "opening_grade",
+                *layout.RULE_TEXTS,
+                *layout.RULE_NUMBERS,
+            }
             - used
             - {layout.TABLES[name][0]}
         )
@@ -164,7 +175,9 @@ def _records(document: Mapping[str, Any], wide: Sequence[str]) -> dict[str, list
         key, _, *fields = layout.TABLES[table]
         for name, entry in document[table].items():
             qualities = entry.get("quality", entry.get("opening_quality", {}))
-            cells = {field: entry[field] for field in fields if field in entry}
+            cells = {
+                field: "yes" if entry[field] is True else entry[field] for field in fields if field in entry
+            }
             add(table, {key: name}, cells | (qualities if wide else {}))
             for quality, value in qualities.items() if not wide else ():
                 add("feed_qualities", {"feed": name, "quality": quality}, {"value": value})
@@ -181,7 +194,7 @@ def _records(document: Mapping[str, Any], wide: Sequence[str]) -> dict[str, list
         add(
             "arcs",
             {"from": arc["from"], "to": arc["to"]},
-            {key: arc[key] for key in layout.ARC_FIELDS if key in arc},
+            {key: arc[key] for key in layout.ARC_FIELDS + layout.ARC_RULES if key in arc},
         )
     return tables
 

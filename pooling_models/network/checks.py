@@ -8,9 +8,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pooling_models.network.data import Network, Pool, Product, Tank
+from pooling_models.network.data import OPERATING_RULES, Network, Pool, Product, Tank
 from pooling_models.network.errors import NetworkError, Place, check_known, fault
 from pooling_models.network.ingredients import graph_of
+from pooling_models.network.operating import grades_of_outlets
 from pooling_models.network.option_checks import check_options, idle_soft_limits
 from pooling_models.network.plain import plain_network
 from pooling_models.network.quality_checks import check_qualities, check_quality_name, mixer_place
@@ -41,6 +42,7 @@ def check_network(network: Network) -> None:
     for mixer in network.mixers:
         _check_specifications(network, mixer, graph)
     check_options(network)
+    _check_operating_rules(network)
     check_qualities(plain_network(network), graph)
 
 
@@ -54,6 +56,12 @@ def network_warnings(network: Network) -> list[str]:
     if network.qualities and not any(mixer.quality_min or mixer.quality_max for mixer in network.mixers):
         notes.append("There are no specifications, so the qualities play no part in this plan.")
     notes += idle_soft_limits(network)
+    notes += [
+        f"{arc.name} can never be used: its least batch is above its greatest flow."
+        for arc in plain_network(network).arcs
+        if np.any(arc.min_batch)
+        and np.all(network.by_period(arc.min_batch) > network.by_period(arc.max_flow))
+    ]
     given = {name for feed in network.feeds for name in feed.quality}
     given |= {name for tank in network.tanks.values() for name in tank.opening_quality}
     notes += [
@@ -168,6 +176,34 @@ def _check_arcs(network: Network) -> None:
             raise fault((*place, "to"), "it leads back to its own start. Remove it.")
         _numbers(network, arc.cost, (*place, "cost"))
         _check_amounts(network, arc, place, "min_flow", "max_flow")
+
+
+def _check_operating_rules(network: Network) -> None:
+    holders: list[tuple[Place, Any]] = [(mixer_place(mixer), mixer) for mixer in network.mixers]
+    holders += [(("pools", name), tank) for name, tank in network.tanks.items()]
+    holders += [(("arcs", arc.name), arc) for arc in network.arcs]
+    for holder, item in holders:
+        for kind, none in OPERATING_RULES.items():
+            value, place = getattr(item, kind, none), (*holder, kind)
+            if value is none:
+                continue
+            if isinstance(none, bool):
+                if not isinstance(value, bool | np.bool_):
+                    raise fault(place, f"{kind} is {value!r:.40}. Give true or false, for all periods.")
+                continue
+            if np.ndim(value) and kind in ("standing_periods", "opening_standing", "changeover_cost"):
+                raise fault(place, f"{kind} must be one number.")
+            numbers = _numbers(network, value, place, allow=none)
+            counts = kind in ("standing_periods", "opening_standing", "max_components")
+            for period in np.flatnonzero((numbers < 0) | (counts & (numbers != np.floor(numbers)))).tolist():
+                wanted = "a whole number" if counts else "a number"
+                raise fault(place, f"{kind} is {numbers[period]:g}. Give {wanted}, 0 or more.", period)
+    for pool in (pool for pool in network.pools if pool.opening_grade):
+        grades = grades_of_outlets(network, pool.name).values()
+        place = ("pools", pool.name, "opening_grade")
+        check_known(
+            str(pool.opening_grade), grades, f"grade of it ({', '.join(dict.fromkeys(grades))})", place
+        )
 
 
 def _check_specifications(network: Network, mixer: Pool | Product, graph: nx.DiGraph) -> None:

@@ -15,6 +15,28 @@ from solver_plugin.arrays import Vector
 # One number for every period, or a number for each.
 ByPeriod = float | Sequence[float]
 MIXTURE_LIMITS = ("quality_min", "quality_max", "share_min", "share_max")
+# The fields that hold the rules of operation, each with the value that means no rule.
+OPERATING_RULES: dict[str, float] = {
+    "min_batch": 0.0,
+    "fixed_cost": 0.0,
+    "fill_or_draw": False,
+    "standing_periods": 0,
+    "opening_standing": 0,
+    "max_components": math.inf,
+    "one_grade": False,
+    "changeover_cost": 0.0,
+    "each_delivery_on_spec": False,
+}
+_RULE_WORDS = {
+    "fill_or_draw": "never filled and drawn from in one period",
+    "standing_periods": "periods of standing after a fill",
+    "opening_standing": "periods that the opening stock must stand",
+    "max_components": "most components in a blend",
+    "one_grade": "one grade in a period",
+    "changeover_cost": "one grade in a period, with a cost for changing it",
+    "each_delivery_on_spec": "each delivery on specification",
+    "fixed_cost": "fixed cost",
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +69,10 @@ class Tank:
     max_closing_stock: float = math.inf
     closing_value: float = 0.0  # credit for each unit left after the last period
 
+    fill_or_draw: bool = field(default=False, kw_only=True)  # never both in one period
+    standing_periods: int = field(default=0, kw_only=True)  # after a fill, before the next draw
+    opening_standing: int = field(default=0, kw_only=True)  # first periods in which nothing may be drawn
+
 
 @dataclass(frozen=True, kw_only=True)
 class Specified:
@@ -60,6 +86,7 @@ class Specified:
     quality_max: Mapping[str, ByPeriod] = field(default_factory=dict)
     share_min: Mapping[str, ByPeriod] = field(default_factory=dict)
     share_max: Mapping[str, ByPeriod] = field(default_factory=dict)
+    max_components: ByPeriod = math.inf  # arcs into it that are used in one period
 
 
 @dataclass(frozen=True)
@@ -69,6 +96,10 @@ class Pool(Specified):
     min_throughput: ByPeriod = 0.0
     tank: Tank | None = None
 
+    one_grade: bool = field(default=False, kw_only=True)  # in a period, all that it sends is for one product
+    changeover_cost: float = field(default=0.0, kw_only=True)  # for a grade other than the last one made
+    opening_grade: str = field(default="", kw_only=True)  # the last one made before the first period
+
 
 @dataclass(frozen=True)
 class Product(Specified):
@@ -76,6 +107,10 @@ class Product(Specified):
     price: ByPeriod = 0.0
     min_demand: ByPeriod = 0.0
     max_demand: ByPeriod = math.inf
+
+    each_delivery_on_spec: bool = field(
+        default=False, kw_only=True
+    )  # each arc into it meets the limits alone
 
 
 @dataclass(frozen=True)
@@ -85,6 +120,9 @@ class Arc:
     cost: ByPeriod = 0.0
     min_flow: ByPeriod = 0.0
     max_flow: ByPeriod = math.inf
+
+    min_batch: ByPeriod = field(default=0.0, kw_only=True)  # the flow is nothing, or at least this
+    fixed_cost: ByPeriod = field(default=0.0, kw_only=True)  # for each period in which it is used
 
     @property
     def name(self) -> str:
@@ -131,6 +169,9 @@ class Anchor:
 def period_text(label: int | str) -> str:
     """A label as it is printed: a date has no time of midnight."""
     return re.sub(r"(?<=^\d{4}-\d\d-\d\d)[ T]00:00(:00)?$", "", str(label))
+
+
+ALL_PERIODS = -1  # as the period of a rule of operation, where it is named as a whole
 
 
 class Limit(NamedTuple):
@@ -202,9 +243,13 @@ class Network:
 
     def describe(self, limit: Limit, when: str | None = None) -> str:
         """A limit in the planner's words, such as 'Premium: least RON in week 2'."""
+        if limit.kind in _RULE_WORDS:
+            return f"{limit.where}: {_RULE_WORDS[limit.kind]}"
         if limit.kind.startswith("opening"):
             return f"{limit.where}: {f'{limit.item} of the ' * bool(limit.item)}opening stock"
-        if when is None:
+        if when is None and limit.period == ALL_PERIODS:
+            when = ""
+        elif when is None:
             when = self.between(limit.period if limit.since is None else limit.since, limit.period)
         if limit.kind == "quality":
             return f"{limit.where}: {limit.item} as supplied"

@@ -5,7 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pooling_models.network.data import MIXTURE_LIMITS, Limit, Network, SoftLimit, Total
+from pooling_models.network.data import (
+    ALL_PERIODS,
+    MIXTURE_LIMITS,
+    OPERATING_RULES,
+    Limit,
+    Network,
+    SoftLimit,
+    Total,
+)
+from pooling_models.network.operating import without_rules
 
 ANCHOR_KINDS = ("min_kept_flow", "max_kept_flow")  # the two sides of an earlier plan's flow
 
@@ -82,17 +91,20 @@ def all_limits(network: Network) -> Iterator[Limit]:
 
 def no_limit(limit: Limit) -> float:
     """The value that removes a limit."""
+    if limit.kind in OPERATING_RULES:
+        return float(OPERATING_RULES[limit.kind])
     if not limit.is_lower:
         return math.inf
     return -math.inf if limit.item else 0.0
 
 
 def with_limits(network: Network, values: Mapping[Limit, float]) -> Network:
-    """A copy of the network in which these limits have new values."""
+    """A copy of the network in which these limits have new values. Rules of operation are dropped."""
+    network = without_rules(network, [limit for limit in values if limit.period == ALL_PERIODS])
     changes: dict[tuple[str, str], list[Limit]] = {}
     for limit in values:
         holder = "arc" if limit.kind.endswith("flow") else "tank" if limit.kind.endswith("stock") else "node"
-        if limit.since is None:
+        if limit.since is None and limit.period != ALL_PERIODS:
             changes.setdefault((holder, limit.where), []).append(limit)
 
     def changed_total(total: Total) -> Total:

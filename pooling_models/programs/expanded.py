@@ -1,5 +1,6 @@
 """A network unrolled in time: one graph in which stock is an arc to the same tank a period later."""
 
+import copy
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -36,12 +37,23 @@ class Expanded:
     `elastic` may be missed, and the gain is then minus the sum of the relative misses, not the profit.
     Otherwise a limit may be missed at its penalty, if it has one. The miss of an amount is one more arc, from
     the sink to the sink.
+
+    Where each delivery must be on specification, each arc into the product ends in a node of its own, a hose,
+    which has the product's limits on mixtures. A period's hoses follow its mixers. The other rules of
+    operation are not in these arrays: see `schedule.decisions`.
     """
 
     def __init__(self, network: Network, elastic: Collection[Limit] = ()) -> None:
         self.network = network = plain_network(network)
         self.terms, self.is_elastic, self.penalties = Terms(network), bool(elastic), penalties(network)
-        self.periods, self.width = len(network.periods), len(network.mixers)
+        separate = {product.name for product in network.products if product.each_delivery_on_spec}
+        self._hoses = [number for number, arc in enumerate(network.arcs) if arc.target in separate]
+        places = [mixer.name for mixer in network.mixers]
+        # For each node of a period, the mixer whose limits it has.
+        self.mixer_of = np.array(
+            [*range(len(places)), *(places.index(network.arcs[arc].target) for arc in self._hoses)]
+        )
+        self.periods, self.width = len(network.periods), self.mixer_of.size
         self.mixer_count = self.periods * self.width
         self.sink = self.mixer_count + len(self.terms.values)
         self.flow_count = self.periods * len(network.arcs)
@@ -65,6 +77,13 @@ class Expanded:
         # A pool whose mixture cannot change is as good as a feed: its flows are in no product.
         self.varied: Mask = self.is_pool & np.any(self.tracked & (self.high - self.low > SETTLED), axis=1)
         self.specifications = Specifications(self, elastic)
+
+    def narrowed(self, lower: Vector, upper: Vector) -> "Expanded":
+        """A copy with tighter limits on the arcs."""
+        other = copy.copy(self)
+        other.lower, other.upper = lower, upper
+        other._find_capacities()
+        return other
 
     def plan_flows(self, flows: Vector) -> Vector:
         """[period, arc], in the planner's units."""
@@ -125,11 +144,12 @@ class Expanded:
         stock_gain[-1] += table(tanks, "closing_value")[-1]
         opening = table(tanks, "opening_stock")[0] / self.volume_unit
         filled = np.flatnonzero(opening)
+        flow_gain = node_gain[sources] + node_gain[targets] - table(network.arcs, "cost")
+        targets[:, self._hoses] = period[:, None] * self.width + np.arange(len(network.mixers), self.width)
         self.tail: Indices = np.concatenate(
             [sources.ravel(), holders.ravel(), self.sink - len(tanks) + filled]
         )
         self.head: Indices = np.concatenate([targets.ravel(), successors.ravel(), holders[0, filled]])
-        flow_gain = node_gain[sources] + node_gain[targets] - table(network.arcs, "cost")
         self.gain: Vector = np.concatenate([flow_gain.ravel(), stock_gain.ravel(), np.zeros(filled.size)])
         self.lower: Vector = np.concatenate([np.zeros(sources.size + holders.size), opening[filled]])
         self.upper: Vector = np.where(self.lower > 0, self.lower, np.inf)
@@ -218,8 +238,10 @@ class Expanded:
                 node, value = self._nodes[limit.where][limit.period], limit.value / self.volume_unit
                 if limit.is_lower:
                     self.least_content[node] = max(self.least_content[node], value)
+                elif limit.kind == "max_demand":
+                    content[self.head[self.arcs_under(limit)]] = value
                 else:
-                    (content if limit.kind == "max_demand" else drawn)[node] = value
+                    drawn[node] = value
         self.least_content = np.maximum(self.least_content, self.outflows(self.lower))
         is_flow = np.arange(capacity.size) < self.flow_count
         capacity[is_flow] = np.minimum(capacity, drawn[self.tail])[is_flow]
@@ -247,6 +269,17 @@ class Expanded:
             np.minimum(self.reach, 1e4 * _TYPICAL_FLOW), 2 * self.lower * (self.reach > self.lower)
         )
 
+    def least_flows(self) -> Vector:
+        """What the limits imply for each arc: it must bring the part of a least amount that others cannot."""
+        least, missable = self.lower.copy(), set(self._missable.tolist())
+        for limit, is_row, index in self.placements:
+            if is_row and limit.is_lower and not limit.item and index not in missable:
+                arcs = self.arcs_under(limit)
+                most = self.capacity[arcs]
+                others = np.append(0.0, np.cumsum(most)[:-1]) + np.append(np.cumsum(most[::-1])[-2::-1], 0.0)
+                least[arcs] = np.maximum(least[arcs], limit.value / self.volume_unit - others[: len(arcs)])
+        return np.minimum(least, self.capacity)
+
     def _scale_terms(self) -> None:
         """Keep the terms that limits depend on, each scaled to an ordinary range of 1 around 0."""
         terms = self.terms
@@ -260,8 +293,10 @@ class Expanded:
         self.values[self.mixer_count : self.sink] = np.nan_to_num(
             (values - self.term_centre) / self.term_range
         )
-        self.tracked[: self.mixer_count] = np.tile(terms.tracked[:, self.kept_terms], (self.periods, 1))
+        self.tracked[: self.mixer_count] = np.tile(
+            terms.tracked[self.mixer_of][:, self.kept_terms], (self.periods, 1)
+        )
         self.low, self.high = self.values.copy(), self.values.copy()
         for scaled, ends in ((self.low, terms.low), (self.high, terms.high)):
-            ends = ends[:, :, self.kept_terms].reshape(self.mixer_count, shape[1])
+            ends = ends[:, self.mixer_of][:, :, self.kept_terms].reshape(self.mixer_count, shape[1])
             scaled[: self.mixer_count] = (ends - self.term_centre) / self.term_range

@@ -4,13 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from pooling_models.network.operating import without_rules
 from pooling_models.programs.expanded import Expanded
-from pooling_models.programs.state import State, means_of
+from pooling_models.programs.state import State, means_of, state_at
 from pooling_models.simulation import simulate
 
 
 def load_state(model: Any, expanded: Expanded, state: State) -> None:
     """Give every variable its value at this state."""
+    network = expanded.network
+    if expanded.width > len(network.mixers):  # the model has a product's mixture, and none for its hoses
+        expanded = Expanded(without_rules(network))
+        state = state_at(expanded, state.flows)
     unit, mixers, terms = expanded.volume_unit, expanded.mixer_count, expanded.terms
     shape, pools = (expanded.periods, expanded.width), len(expanded.network.pools)
     sent = (
@@ -26,7 +31,7 @@ def load_state(model: Any, expanded: Expanded, state: State) -> None:
     ):
         for variable, value in zip(variables.values(), values.ravel().tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
-    plan = simulate(expanded.network, expanded.plan_flows(state.flows)) if len(model.miss) else None
+    plan = simulate(network, expanded.plan_flows(state.flows)) if len(model.miss) else None
     for limit, _, cost in plan.missed if plan else ():
         if limit in expanded.penalties:
             model.miss[list(expanded.penalties).index(limit)].set_value(cost / expanded.penalties[limit])

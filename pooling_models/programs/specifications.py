@@ -2,19 +2,37 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pooling_models.network.data import Limit
+from pooling_models.network.data import Limit, Network
 from pooling_models.network.rules import ByVolume, IndexRule
+from pooling_models.terms import Terms
 from solver_plugin.arrays import Indices, Mask, Vector
-
-if TYPE_CHECKING:
-    from pooling_models.programs.expanded import Expanded
 
 _SECANT_SAMPLES = 200
 _DIFFERENCE_STEP = 1e-5  # near the cube root of the precision, as suits a central difference
+
+
+class ScaledNetwork(Protocol):
+    """What the rows are made from. `Expanded` has it, and says what each part is."""
+
+    network: Network
+    terms: Terms
+    penalties: dict[Limit, float]
+    width: int
+    mixer_of: Indices
+    kept_terms: Indices
+    term_centre: Vector
+    term_range: Vector
+    values: Vector
+    low: Vector
+    high: Vector
+    reach: Vector
+    least_content: Vector
+    volume_unit: float
+    money_unit: float
 
 
 class SpecificationRows(NamedTuple):
@@ -46,8 +64,15 @@ class SpecificationRows(NamedTuple):
 class Specifications:
     """The limits that some mixture could break. Those not linear in the terms are linearized on demand."""
 
-    def __init__(self, expanded: "Expanded", elastic: Collection[Limit]) -> None:
-        entries = expanded.terms.specifications
+    def __init__(self, expanded: ScaledNetwork, elastic: Collection[Limit]) -> None:
+        hoses = defaultdict(list)
+        for node in range(len(expanded.network.mixers), expanded.width):
+            hoses[int(expanded.mixer_of[node])].append(node)
+        entries = [
+            entry._replace(mixer=node)
+            for entry in expanded.terms.specifications
+            for node in hoses.get(entry.mixer, [entry.mixer])
+        ]
         self._centre, self._range = expanded.term_centre, expanded.term_range
         slots = max((len(entry.terms) for entry in entries), default=1)
         terms = np.array([entry.terms + entry.terms[:1] * (slots - len(entry.terms)) for entry in entries])
@@ -90,7 +115,7 @@ class Specifications:
                 self.miss_price[row] = price / max(self.room_per_unit(row, expanded.values), 1e-12)
                 self.least_miss_price[row] = price / self._most_room_per_unit(row, expanded)
 
-    def _most_room_per_unit(self, row: int, expanded: "Expanded") -> float:
+    def _most_room_per_unit(self, row: int, expanded: ScaledNetwork) -> float:
         limit = self.limits[row]
         rule = self._rules[limit.item] if limit.kind.startswith("quality") else None
         room = max(self.room_per_unit(row, expanded.high), 1e-12)

@@ -68,7 +68,7 @@ def shares_of(flows: Vector, fallback: Vector, ends: Indices) -> Vector:
 
 
 def means_of(expanded: Expanded, inlet_shares: Vector, values: Vector) -> Vector:
-    """Mix the ingredients' `values` [node, term], which are zero in the mixers' rows."""
+    """Mix the `values` [node, term]. A mixer's row is zero, unless its inlets' shares are."""
     count, means = expanded.mixer_count, values.copy()
     if not means.size:
         return means
@@ -76,11 +76,11 @@ def means_of(expanded: Expanded, inlet_shares: Vector, values: Vector) -> Vector
         mixing = np.zeros((expanded.sink + 1, expanded.sink + 1))
         mixing[expanded.head, expanded.tail] = inlet_shares
         matrix = (1 + _LEAK) * np.eye(count) - mixing[:count, :count]
-        means[:count] = np.linalg.solve(matrix, mixing[:count] @ means)
+        means[:count] = np.linalg.solve(matrix, means[:count] + mixing[:count, count:] @ means[count:])
     else:
         shares = sparse.csr_array((inlet_shares, (expanded.head, expanded.tail)), (expanded.sink + 1,) * 2)[
             :count
         ]
         system = (1 + _LEAK) * sparse.eye_array(count) - shares[:, :count]
-        means[:count] = splu(system.tocsc()).solve(shares @ means)
+        means[:count] = splu(system.tocsc()).solve(means[:count] + shares[:, count:] @ means[count:])
     return means

@@ -41,22 +41,23 @@ def _of_period(network: Network, table: Any, period: int) -> Any:
     return table[table["period"] == network.periods[period]]
 
 
-def blend_lines(network: Network, blends: Any, period: int) -> pd.DataFrame:
-    """Each blend's components, and a line for its total."""
-    rows, lines = _of_period(network, blends, period), []
-    for place, parts in rows[rows["to"].isin(blended_places(network))].groupby("to", sort=False):
-        lines += [
-            (place if not number else "", source, volume, f"{share:.2%}", unit_cost, cost)
-            for number, (source, volume, share, unit_cost, cost) in enumerate(
-                parts[["from", "volume", "share", "unit_cost", "cost"]].itertuples(index=False)
-            )
-        ]
+def blend_lines(network: Network, blends: Any, period: int, every_step: bool = False) -> pd.DataFrame:
+    """Each blend's components, and a line for its total. With `every_step`, the other movements too."""
+    rows, places, lines = _of_period(network, blends, period), blended_places(network), []
+    for place, parts in rows[rows["to"].isin(places) | every_step].groupby("to", sort=False):
+        head = (str(parts["step"].iloc[0]), place)
+        for source, volume, share, *costs in parts[
+            ["from", "volume", "share", "unit_cost", "cost"]
+        ].to_numpy():
+            lines.append((*head, source, volume, f"{share:.2%}" * (place in places), *costs))
+            head = ("", "")
         volume, cost = parts["volume"].sum(), parts["cost"].sum()
-        lines.append(("", "total", volume, "100%", cost / volume, cost))
+        lines += [("", "", "total", volume, "100%", cost / volume, cost)] * (
+            place in places and len(parts) > 1
+        )
     volume, money = (f", {unit}" * bool(unit) for unit in (network.volume_unit, network.currency))
-    return pd.DataFrame(
-        lines, columns=["into", "from", f"volume{volume}", "share", "unit cost", f"cost{money}"]
-    )
+    columns = ["step", "into", "from", f"volume{volume}", "share", "unit cost", f"cost{money}"]
+    return pd.DataFrame(lines, columns=columns).iloc[:, int(not every_step) :]
 
 
 def _quality_lines(network: Network, qualities: Any, period: int, places: list[str]) -> pd.DataFrame:
@@ -105,6 +106,14 @@ def _quality_lines(network: Network, qualities: Any, period: int, places: list[s
     return wide.rename_axis("quality").reset_index()
 
 
+def _add_cautions(page: Page, activities: Any) -> None:
+    for row in activities.itertuples():
+        if row.changeover_from:
+            page.paragraph(f"First change {row.where} over from {row.changeover_from} to {row.grade}.")
+        elif row.activity == "stand":
+            page.paragraph(f"{row.where} stands for certification: draw nothing from it.")
+
+
 def blend_sheets(findings: Findings, tables: Mapping[str, Any], warning: str = "") -> Page:
     network, places = findings.network, blended_places(findings.network)
     page, unit = Page(f"{network.name}: blend sheets"), f", {network.volume_unit}" * bool(network.volume_unit)
@@ -116,21 +125,16 @@ def blend_sheets(findings: Findings, tables: Mapping[str, Any], warning: str = "
         if warning:
             page.alert(warning, "warning")
         moves = _of_period(network, tables["blends"], period)
-        made = [place for place in places if (moves["to"] == place).any()]
-        if made:
-            lines = blend_lines(network, tables["blends"], period)
-            totals = ["good" if source == "total" else None for source in lines["from"]]
-            page.table(lines, caption="Blends", tones=totals)
+        if "schedule" in tables:
+            _add_cautions(page, _of_period(network, tables["schedule"], period))
+        if len(lines := blend_lines(network, tables["blends"], period, every_step=True)):
+            totals = ["good" if share == "100%" else None for share in lines["share"]]
+            page.table(lines, caption="Blends and movements, in the order of running", tones=totals)
         else:
-            page.paragraph("Nothing is blended.")
-        drawn = [place for place in places if place in made or (moves["from"] == place).any()]
+            page.paragraph("Nothing is moved.")
+        drawn = [place for place in places if place in {*moves["to"], *moves["from"]}]
         if len(qualities := _quality_lines(network, tables["qualities"], period, drawn)):
             page.table(qualities, caption="Predicted qualities, after mixing with what is in the tank")
-        if len(others := moves[~moves["to"].isin(places)]):
-            page.table(
-                others[["from", "to", "volume"]].rename(columns={"volume": f"volume{unit}"}),
-                caption="Other movements",
-            )
         if len(stock := _of_period(network, tables["stock"], period)):
             stock = stock.drop(columns="period").rename(
                 columns={"pool": "tank", "min_stock": "heel", "max_stock": "size"}

@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from plant_io.report.charts import new_chart
-from plant_io.report.page import Page
-from plant_io.report.values import TONE_COLORS
 from pooling_models.daily.differences import Difference, data_differences, period_ranges, shared_periods
 from pooling_models.findings import Findings
 from pooling_models.network.data import period_text
-from pooling_models.report.summary import advice_tables, distinct_figures, relaxed_line
+from pooling_models.report.summary import distinct_figures, relaxed_line
 from pooling_models.report.tables import binding_limits
-from pooling_models.report.time_charts import TimeAxis, stock_chart
 
 _COLUMNS = {
     "cases": ("case", "status", "profit", "margin", "change", "uncertainty", "gap", "moved"),
@@ -24,7 +20,6 @@ _COLUMNS = {
     "flows": ("case", "period", "from", "to", "before", "after", "change"),
 }
 _MOVED = 1e-6  # of the largest flow
-_SHOWN_ROWS, _CHARTED_PLANS, _CHARTED_TANKS = 15, 6, 12
 
 
 def comparison_tables(plans: Mapping[str, Findings]) -> dict[str, pd.DataFrame]:
@@ -165,51 +160,3 @@ def readable_tables(tables: Mapping[str, Any], case: str) -> dict[str, Any]:
 def readable_cases(cases: Any) -> Any:
     shown = cases.assign(gap=100 * cases["gap"].astype(float))
     return shown.rename(columns={"gap": "gap, %", "uncertainty": "give or take", "moved": "volume moved"})
-
-
-def comparison_page(
-    plans: Mapping[str, Findings], tables: Mapping[str, Any], stocks: Mapping[str, Any]
-) -> Page:
-    (base_name, base), *others = plans.items()
-    page = Page(f"{base.network.name}: plans compared", f"Each against '{base_name}'")
-    for note in comparison_notes(plans):
-        page.alert(note, "warning")
-    page.heading("Profit")
-    page.table(readable_cases(tables["cases"]))
-    page.paragraph(
-        "'Give or take' is the wider of the two open gaps: "
-        "the change between the best possible plans lies within it."
-    )
-    if len(changes := tables["cases"].dropna(subset="change")) > 1:
-        figure, axes = new_chart(width=10, height=0.9 + 0.35 * len(changes))
-        colors = [TONE_COLORS["good" if change > 0 else "bad"] for change in changes["change"]]
-        axes.barh(
-            changes["case"].astype(str),
-            changes["change"],
-            color=colors,
-            xerr=changes["uncertainty"].fillna(0.0),
-            ecolor="#555555",
-        )
-        axes.set(xlabel=f"change in profit {base.network.currency}".strip(), ylim=(len(changes) - 0.4, -0.6))
-        page.chart(figure, "The lines show what the open gaps leave in doubt.")
-    if base_name in stocks and len(stock := stocks[base_name]):
-        page.heading("Stock")
-        shown = stock[stock["pool"].isin(list(base.network.tanks)[:_CHARTED_TANKS])]
-        page.chart(
-            stock_chart(
-                shown,
-                TimeAxis(base.given),
-                base.network.volume_unit,
-                dict(list(stocks.items())[:_CHARTED_PLANS]),
-            )
-        )
-    for name, plan in others:
-        page.heading(name)
-        parts = readable_tables(tables, name) | advice_tables(plan)
-        for title, frame in parts.items():
-            page.table(frame.head(_SHOWN_ROWS), caption=title)
-            if len(frame) > _SHOWN_ROWS:
-                page.table(frame.iloc[_SHOWN_ROWS:], caption="The others", collapsed=True)
-        if not parts:
-            page.paragraph("Nothing differs.")
-    return page

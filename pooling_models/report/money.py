@@ -16,7 +16,17 @@ COLUMNS = {
     "specifications": ("where", "limit", "item", "binding_periods", "gain_if_eased", "loss_if_tightened"),
     "giveaway": Giveaway._fields,
 }
-_PARTS = ("sales", "closing stock", "purchases", "transfers", "holding", "penalties", "changes")
+_PARTS = (
+    "sales",
+    "closing stock",
+    "purchases",
+    "transfers",
+    "fixed costs",
+    "changeovers",
+    "holding",
+    "penalties",
+    "changes",
+)
 
 
 def money_rows(findings: Findings) -> dict[str, list[tuple[Any, ...]]]:

@@ -11,6 +11,7 @@ from pooling_models.findings import Findings
 from pooling_models.network.data import Limit, Network
 from pooling_models.report.blend_sheets import blended_places
 from pooling_models.report.charts import quality_chart, recipe_chart
+from pooling_models.report.gantt import gantt_chart
 from pooling_models.report.summary import (
     TONES,
     Tables,
@@ -54,6 +55,8 @@ def page_of(findings: Findings, tables: Tables, warning: str = "") -> Page:
         page.heading(title)
         page.table(frame)
     time = TimeAxis(findings.given)
+    if "schedule" in tables:
+        _add_schedule(page, findings, tables["schedule"], time)
     _add_flows(page, network, findings.simulation, tables["flows"])
     _add_blends(page, network, tables["blends"], time)
     _add_recipes(page, findings, tables)
@@ -68,6 +71,23 @@ def page_of(findings: Findings, tables: Tables, warning: str = "") -> Page:
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _add_schedule(page: Page, findings: Findings, schedule: Any, time: TimeAxis) -> None:
+    page.heading("Schedule")
+    if (cost := findings.cost_of_rules) is not None:
+        free = findings.money((findings.profit or 0.0) + cost)
+        page.paragraph(
+            f"The rules of operation cost {findings.money(cost)}: "
+            f"the best plan that was found without them earns {free}."
+        )
+    if len(schedule):
+        caption = (
+            "What each tank and blender does, with the volumes. blend_sheets.html has the order of running."
+        )
+        page.chart(gantt_chart(schedule, findings.network, time), caption)
+        table = schedule.loc[:, (schedule != "").any()].rename(columns={"changeover_from": "changed from"})
+        page.table(table, caption="Schedule by period", collapsed=True)
 
 
 def _add_flows(page: Page, network: Network, simulation: Simulation, flows: Any) -> None:

@@ -4,14 +4,17 @@ from typing import Any
 
 from plant_io.report import how_read
 from pooling_models.findings import Findings
-from pooling_models.network.data import Limit, Network
+from pooling_models.network.data import ALL_PERIODS, Limit, Network
+from pooling_models.network.operating import operating_rules
 from pooling_models.report.money import COLUMNS, money_rows
+from pooling_models.report.schedule import activities
 
 FORMAT_VERSION = 1  # of the results, in JSON and in the workbook
 _FACTS = (
     "status",
     "profit",
     "margin",
+    "cost_of_rules",
     "bound",
     "gap",
     "message",
@@ -24,8 +27,9 @@ _OF_RELAXED = ("status", "profit", "margin", "bound", "gap", "flows")
 
 
 def limit_record(network: Network, limit: Limit) -> dict[str, Any]:
-    """A total's period is its last, and its item is its first."""
-    place = {"period": network.periods[limit.period], "where": limit.where}
+    """A total's period is its last, and its item is its first. A rule of operation has no period."""
+    period = None if limit.period == ALL_PERIODS else network.periods[limit.period]
+    place = {"period": period, "where": limit.where}
     item = limit.item if limit.since is None else str(network.periods[limit.since])
     return place | {"limit": limit.kind, "item": item, "value": limit.value}
 
@@ -44,6 +48,11 @@ def record_of(findings: Findings) -> dict[str, Any]:
     ]
     for name, rows in money_rows(findings).items():
         record[name] = [dict(zip(COLUMNS[name], row, strict=True)) for row in rows]
+    record["schedule"] = (
+        [row._asdict() for row in activities(network, simulation)]
+        if simulation and operating_rules(network)
+        else []
+    )
     record["missed"] = [
         limit_record(network, miss.limit) | {"actual": miss.actual, "cost": miss.cost}
         for miss in (simulation.missed if simulation else [])

@@ -8,7 +8,7 @@ import pandas as pd
 from plant_io.report.terminal import Terminal
 from pooling_models.daily.differences import period_ranges
 from pooling_models.findings import Findings, percent
-from pooling_models.network.data import Limit, Network
+from pooling_models.network.data import ALL_PERIODS, Limit, Network
 from pooling_models.report.blend_sheets import blend_lines
 
 Tables = Mapping[str, Any]  # DataFrames by name
@@ -27,6 +27,8 @@ def headline(findings: Findings) -> dict[str, str]:
         figures["Profit"] = findings.money(findings.profit)
     if findings.margin is not None and findings.margin != findings.profit:
         figures["Margin"] = findings.money(findings.margin)
+    if findings.cost_of_rules is not None:
+        figures["Cost of the rules"] = findings.money(findings.cost_of_rules)
     if findings.profit is not None and findings.stopped_by != "checked":
         figures["Bound"] = "none" if findings.bound is None else findings.money(findings.bound)
     if findings.gap is not None:
@@ -47,9 +49,8 @@ def in_words(network: Network, limits: Iterable[Limit]) -> pd.DataFrame:
     """A row for each limit that has one value, with all its periods."""
     periods: dict[Limit, list[int]] = {}
     for limit in limits:
-        periods.setdefault(limit._replace(period=0) if limit.since is None else limit, []).append(
-            limit.period
-        )
+        own = periods.setdefault(limit._replace(period=0) if limit.since is None else limit, [])
+        own += [limit.period] * (limit.period != ALL_PERIODS)
     rows = [
         (
             network.describe(limit, "" if limit.since is None else None),
@@ -72,7 +73,12 @@ def advice_tables(findings: Findings) -> dict[str, Any]:
         {"These cannot all hold": in_words(findings.network, findings.advice.conflict)},
     )
     for name, changes in findings.advice.changes_by_table().items():
-        rows = [(network.describe(limit), *distinct_figures(limit.value, value)) for limit, value in changes]
+        rows = [
+            (network.describe(limit), "", "drop the rule")
+            if limit.period == ALL_PERIODS
+            else (network.describe(limit), *distinct_figures(limit.value, value))
+            for limit, value in changes
+        ]
         tables[_CHANGE_TITLES[name]] = pd.DataFrame(rows, columns=["limit", "now", "change to"])
     return {title: frame for title, frame in tables.items() if len(frame)}
 

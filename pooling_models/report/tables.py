@@ -11,8 +11,10 @@ from pooling_models.economics.costs import unit_costs
 from pooling_models.economics.marginal_values import MarginalValue
 from pooling_models.findings import Findings
 from pooling_models.network.data import Limit, Network
+from pooling_models.network.operating import operating_rules
 from pooling_models.report.money import COLUMNS, money_rows
 from pooling_models.report.record import FORMAT_VERSION, limit_record
+from pooling_models.report.schedule import Activity, activities, steps_of_mixers
 from pooling_models.simulation import TOLERANCE, Simulation, Violation
 
 _TRACE = 1e-7  # a smaller share of a mixture is round-off
@@ -26,6 +28,7 @@ def tables_of(findings: Findings) -> dict[str, pd.DataFrame]:
         name: getattr(findings, name)
         for name in ("status", "message", "profit", "margin", "bound", "gap", "seconds")
     }
+    facts |= {"cost_of_rules": findings.cost_of_rules} if findings.cost_of_rules is not None else {}
     items = [("name", network.name), *facts.items(), *(("note", note) for note in findings.notes)]
     items += [
         ("volume_unit", network.volume_unit),
@@ -35,8 +38,10 @@ def tables_of(findings: Findings) -> dict[str, pd.DataFrame]:
     tables = {"summary": pd.DataFrame(items, columns=["item", "value"], dtype=object)}
     if simulation is None:
         return tables | _advice_tables(network, findings.advice)
+    tables["blends"] = _blends(network, simulation)
+    if operating_rules(network):
+        tables["schedule"] = pd.DataFrame(activities(network, simulation), columns=list(Activity._fields))
     return tables | {
-        "blends": _blends(network, simulation),
         "flows": _flows(network, simulation),
         "purchases": _trade(network, network.feeds, simulation.supplied, "feed", "cost", "spent"),
         "sales": _trade(
@@ -80,7 +85,7 @@ def _flows(network: Network, simulation: Simulation) -> pd.DataFrame:
 
 
 def _blends(network: Network, simulation: Simulation) -> pd.DataFrame:
-    """The flows that are in use, by where they go."""
+    """The flows that are in use, in the order of running."""
     place = {mixer.name: number for number, mixer in enumerate(network.mixers)}
     targets = np.array([place[arc.target] for arc in network.arcs])
     order, costs = np.argsort(targets, kind="stable"), unit_costs(network, simulation)
@@ -88,9 +93,17 @@ def _blends(network: Network, simulation: Simulation) -> pd.DataFrame:
     shares = flows / np.maximum(simulation.received[:, targets[order]], np.finfo(float).tiny)
     ends = {"to": [arc.target for arc in arcs], "from": [arc.source for arc in arcs]}
     frame = _grid(
-        network, ends, volume=flows, share=shares, unit_cost=costs[:, order], cost=flows * costs[:, order]
+        network,
+        ends,
+        step=steps_of_mixers(network, simulation)[:, targets[order]],
+        volume=flows,
+        share=shares,
+        unit_cost=costs[:, order],
+        cost=flows * costs[:, order],
     )
-    return frame[(frame["share"] > _TRACE) & (frame["volume"] > _DUST * flows.max())].reset_index(drop=True)
+    frame = frame.iloc[np.lexsort((frame["step"], np.arange(flows.size) // len(arcs)))]
+    frame = frame[(frame["share"] > _TRACE) & (frame["volume"] > _DUST * flows.max())]
+    return frame[["period", "step", *frame.columns.drop(["period", "step"])]].reset_index(drop=True)
 
 
 def _trade(network: Network, nodes: Any, volumes: Any, noun: str, rate: str, total: str) -> pd.DataFrame:

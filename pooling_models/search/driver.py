@@ -32,7 +32,7 @@ _FAR = 1e6  # a route that stays within every limit at this many times its flows
 _BOUND_SHARE = 0.5  # of the time left, for one relaxation
 _LEAST_BRANCHING, _MOST_BRANCHING = 0.1, 2.0  # work between two rounds
 # By default a gap this small is left open, once so much work has not closed this share of it.
-_SMALL_GAP, _RECENT_WORK, _SLOW_CLOSING = 0.01, 3.0, 0.3
+_SMALL_GAP, _RECENT_WORK, _SLOW_CLOSING = 0.01, 2.0, 0.3
 _CONTRADICTION = 100.0  # times the tolerance of a proof
 
 
@@ -43,6 +43,7 @@ class Effort:
     gap: float | None = None  # None stops at a small gap that has ceased to close
     attempts: float = np.inf
     work: float = np.inf
+    any_plan: bool = False
 
 
 class Search:
@@ -101,6 +102,8 @@ class Search:
         return self.deadline if self.best else self._giving_up + self.compiling
 
     def _reason_to_stop(self) -> str | None:
+        if self.effort.any_plan and self.best:
+            return "attempts"
         if self.closed or (self.effort.gap is not None and self.gap <= self.effort.gap):
             return "gap"
         if self.effort.gap is None and self.gap <= _SMALL_GAP:
@@ -128,6 +131,10 @@ class Search:
     def offer_flows(self, flows: Vector, as_start: bool = False) -> None:
         """Consider a plan from elsewhere, given as [period, arc]."""
         self._offer(Found(self.expanded.scaled_flows(flows), np.inf, 0.0), as_start)
+
+    def with_decisions_fixed(self) -> Expanded:
+        """The network in which the best plan's marginal values are found."""
+        return self.expanded
 
     def _open(self, start: Vector | None) -> None:
         """The paper's two phases, on relaxations of growing strength."""

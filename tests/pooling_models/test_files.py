@@ -73,7 +73,7 @@ def test_two_bare_tables_are_enough():
         ("pools", "87.5", "", r"pools.csv, row 2, column 'RON'.*opening stock is missing"),
         ("products", "98.0", "cheap", r"row 3, column 'price'.*not a finite number"),
         ("specifications", "Regular,RON", "Regular,RONN", r"row 2, column 'quality'.*Did you mean 'RON'"),
-        ("shares", "0.05,0.1", "5,10", r"shares.csv, row 2.*fraction from 0 to 1"),
+        ("shares", "0.05,0.1", "5,10", r"shares.csv, row 3.*fraction from 0 to 1"),
         ("qualities", "mass", "mas", r"row 5, column 'rule'.*Did you mean 'mass'"),
         ("products", "Regular", "Regular.", r"products.csv, row 3.*also spelt 'Regular.'"),
         ("about", "format_version,1", "format_version,2", r"about.csv, row 2.*newer ipfilter"),

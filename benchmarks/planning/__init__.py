@@ -1,0 +1,1 @@
+"""The planner on generated gasoline plans and on schedules."""
