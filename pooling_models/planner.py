@@ -69,7 +69,7 @@ class Planner:
                     explain(advice, core, search.prover.infeasible, self.seed, self.deadline)
             if search.best and advise and stopped_by != "unbounded":
                 allowance = max(_LEAST_MARGINAL_SECONDS, time.time() - self.began)
-                appraise(valuation, search, min(self.deadline, time.time() + allowance))
+                appraise(valuation, given, search, min(self.deadline, time.time() + allowance))
         status = _status(search, stopped_by, proved=not notes)
         simulation = (
             simulate(network, search.best[1].flows) if search.best and status != "unbounded" else None

@@ -6,7 +6,7 @@ and the slope for tightening it. So each limit is moved a little each way, and t
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +45,17 @@ class _Side(NamedTuple):
 
 
 class LinearModel:
-    """`usable` is False if it could not be solved in time."""
+    """`usable` is False if it could not be solved in time. Each limit in `copies` moves with its original."""
 
-    def __init__(self, expanded: Expanded, flows: Vector, deadline: float) -> None:
+    def __init__(
+        self, expanded: Expanded, flows: Vector, deadline: float, copies: Mapping[Limit, Limit]
+    ) -> None:
         self.expanded, self.deadline, state = expanded, deadline, state_at(expanded, flows)
         assembly = Assembly()
         self._sides = [*_specification_sides(assembly, expanded, state), *_amount_sides(expanded, state)]
+        self._sides += [
+            side._replace(limit=copies[side.limit]) for side in self._sides if side.limit in copies
+        ]
         self._add_gifts(assembly)
         self._program = assembly.program()
         self._solver = HighsSolver(deadline, simplex_dual_edge_weight_strategy=_DEVEX)

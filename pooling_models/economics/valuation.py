@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pooling_models.economics.marginal_values import LinearModel, MarginalValue
-from pooling_models.network.data import Limit
+from pooling_models.network.data import Limit, Network
+from pooling_models.network.limits import all_limits
 from pooling_models.network.operating import operating_rules, without_rules
+from pooling_models.network.plain import closing_grades, plain_network
 from pooling_models.programs.expanded import Expanded
 from pooling_models.search.driver import Effort, Search
 from pooling_models.simulation import TOLERANCE, Simulation
@@ -36,8 +38,8 @@ class Valuation:
     profit_without_rules: float | None = None  # of the best plan found without the rules of operation
 
 
-def appraise(valuation: Valuation, search: Search, deadline: float) -> None:
-    _value_limits(valuation, search, deadline)
+def appraise(valuation: Valuation, given: Network, search: Search, deadline: float) -> None:
+    _value_limits(valuation, search, _closing_copies(given), deadline)
     if operating_rules(search.expanded.network):
         valuation.profit_without_rules = _profit_without_rules(search, deadline)
 
@@ -55,10 +57,22 @@ def _profit_without_rules(search: Search, deadline: float) -> float | None:
     return free.best[1].profit if free.best and searched else None
 
 
-def _value_limits(valuation: Valuation, search: Search, deadline: float) -> None:
+def _closing_copies(given: Network) -> dict[Limit, Limit]:
+    """The limits that closing_on_spec puts on the tanks, each with its grade's own."""
+    if not given.closing_on_spec:
+        return {}
+    grades, own = closing_grades(given), set(all_limits(given))
+    return {
+        limit: limit._replace(where=grades[limit.where].name)
+        for limit in all_limits(plain_network(given))
+        if limit.item and limit.where in grades and limit not in own
+    }
+
+
+def _value_limits(valuation: Valuation, search: Search, copies: dict[Limit, Limit], deadline: float) -> None:
     assert search.best is not None
     expanded, (found, simulation) = search.with_decisions_fixed(), search.best
-    network, model = expanded.network, LinearModel(expanded, found.flows, deadline)
+    network, model = expanded.network, LinearModel(expanded, found.flows, deadline, copies)
     decided = expanded is not search.expanded
     if not model.usable:
         return

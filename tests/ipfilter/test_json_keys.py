@@ -14,7 +14,7 @@ from pooling_models.cases.literature import haverly
 LIMIT = "period where limit item value"
 BLEND = (
     "format_version status profit bound gap message stopped_by seconds notes files "
-    "flows limits conflict least_change single_changes how_read "
+    "flows limits conflict least_change single_changes how_read cost_of_rules schedule "
     "margin attempts economics components specifications giveaway missed violations relaxed_plan comparison"
 )
 
@@ -75,7 +75,7 @@ def test_blend_with_a_plan(printed):
     assert_keys(record["limits"], f"{LIMIT} gain_if_eased loss_if_tightened")
     assert sheet_columns("report/plan.xlsx") == {
         "summary": "item value",
-        "blends": "period to from volume share unit_cost cost",
+        "blends": "period step to from volume share unit_cost cost",
         "flows": "period from to flow",
         "purchases": "period feed volume cost spent",
         "sales": "period product volume price revenue",

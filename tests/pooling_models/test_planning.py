@@ -21,9 +21,9 @@ from pooling_models import (
 from pooling_models.bound import prover as prover_module
 from pooling_models.bound.prover import Prover
 from pooling_models.cases.literature import audet_hansen, haverly
-from pooling_models.economics.marginal_values import LinearModel
 from pooling_models.network.data import Limit
-from pooling_models.network.limits import with_limits
+from pooling_models.network.limits import all_limits, with_limits
+from pooling_models.plan import findings_of
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
 from pooling_models.search.local import LocalSearch
@@ -102,8 +102,8 @@ def test_every_solution_of_a_restriction_is_a_plan(random_network):
 
 @pytest.mark.parametrize("network", [changed(haverly(), "pools", "Pool", capacity=100.0), example_network()])
 def test_marginal_values_agree_with_solving_again(network):
-    plan, expanded = plan_blend(network, attempts=4), Expanded(network)
-    values = LinearModel(expanded, expanded.scaled_flows(plan.flows), math.inf).limit_values()
+    plan, stated = plan_blend(network, attempts=4), set(all_limits(network))
+    values = {limit: value for limit, value in findings_of(plan).valuation.limits.items() if limit in stated}
     assert values
     for limit, value in values.items():
         step = 1e-5 * limit.value * (-1 if limit.is_lower else 1)
