@@ -9,9 +9,9 @@ from benchmarks.closing.plants import Simulated, Simulator
 from datarec_models import reconcile
 
 WEEK, MONTH = 168, 744
-_INTERVAL = 1.959964
+INTERVAL = 1.959964
 # A fault of 6 sigmas in a meter with this share of a check has a score of 3. No method sees much less.
-_VISIBLE = 0.25
+VISIBLE = 0.25
 _DRIFT, _DRIFT_START = 8.0, 240  # sigmas at the month's end; hour
 
 
@@ -22,7 +22,7 @@ def visible_tags(simulate: Simulator) -> list[str]:
     shares = (1 - (meters["sigma"] / meters["reading_sigma"]) ** 2).groupby(meters["tag"]).mean()
     # A gauge's constant error cancels from every balance.
     gauges = meters["tag"][meters["quantity"] == "stock"]
-    return sorted(set(shares.index[shares >= _VISIBLE]).difference(gauges))
+    return sorted(set(shares.index[shares >= VISIBLE]).difference(gauges))
 
 
 def planted(tags: list[str], count: int, seed: int) -> dict[str, float]:
@@ -53,11 +53,11 @@ def score_month(simulate: Simulator, drifting: str | None, seed: int) -> Counter
     tables = plant.tables | {"kpis": pd.DataFrame({"kpi": ["ratio"], "formula": [f"[{top}] / [{bottom}]"]})}
     result = reconcile(tables, plant.readings, totals="all", drop_suspects=drifting is not None)
     truth, totals, kpi = plant.flows.sum(), result.totals.set_index("name"), result.kpis.iloc[0]
-    held = (totals["total"] - truth).abs() <= _INTERVAL * totals["sigma"]
+    held = (totals["total"] - truth).abs() <= INTERVAL * totals["sigma"]
     counts = Counter(
         months=1, totals=len(totals), given=int(totals["total"].notna().sum()), held=int(held.sum())
     )
-    counts["kpi_held"] = int(abs(kpi["value"] - truth[top] / truth[bottom]) <= _INTERVAL * kpi["sigma"])
+    counts["kpi_held"] = int(abs(kpi["value"] - truth[top] / truth[bottom]) <= INTERVAL * kpi["sigma"])
     if drifting is not None:
         stream = tables["streams"].set_index("flow_tag")["stream"].get(drifting)
         counts["own_held"] = int(held.get(stream, False))

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from datarec_models.analysis.calendar import Calendar, Selection
+from datarec_models.analysis.joining import join_windows
 from datarec_models.analysis.run import Inputs, Progress, Run
 from datarec_models.analysis.tables import REDUNDANT, PeriodTables, RunOptions
-from datarec_models.closing.joining import join_windows
 from datarec_models.estimation.chain import Chain
 from datarec_models.faults import stuck
 from datarec_models.faults.diagnosis import Observations, diagnose, undiagnosed
@@ -106,9 +106,9 @@ class _Procedure:
         before = np.full(len(places), np.nan) if selection.before is None else selection.before
         self._values = np.vstack([np.where(self._zeros, 0.0, self._as_read), before])
         self._sigmas = standard_deviations(plant.meters, self._kinds, self._values)
-        self._frozen = stuck.find_frozen(
-            self._as_read, self._zeros, plant.may_rest(self._zeros) | self._down[:, None]
-        )
+        may_rest = plant.may_rest(self._zeros) | self._down[:, None]
+        self._frozen = stuck.find_frozen(self._as_read, self._zeros, may_rest)
+        self._clipped = stuck.find_clipped(self._as_read, self._zeros | may_rest)
         self._dead, self._stagnant = np.zeros((2, *self._zeros.shape), dtype=bool)
         self._doubtful = plant.doubtful_periods(history)[order]
         self._upset = np.zeros(order.size, dtype=bool)
@@ -127,6 +127,7 @@ class _Procedure:
             run.is_done[:] &= ~self._dead.any(axis=1)
         run.update(self._inputs(), progress=progress)
         behind = stuck.find_left_behind(self._as_read, self._zeros, run.tables.suspects, run.tables.scores)
+        behind |= stuck.confirmed(self._clipped, run.tables.scores)
         if behind.any():
             self._frozen |= behind
             run.update(self._inputs())

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from datarec_models.analysis.tables import NO_READINGS, PeriodTables, RunOptions
-from datarec_models.analysis.window import Ownership, Sample, Solved, WindowAnalyst
+from datarec_models.analysis.window import Ownership, Sample, SolvedWindow, WindowAnalyst
 from datarec_models.estimation.chain import Chain, Dimensions, Link
 from datarec_models.model.balances import PlantState
 from datarec_models.noise import correlation_matrix, median_by_column
@@ -52,7 +52,7 @@ class _Links(NamedTuple):
     books: Link
 
 
-def _analyse_batch(ownership: Ownership, options: RunOptions, batch: _Batch) -> list[Solved]:
+def _analyse_batch(ownership: Ownership, options: RunOptions, batch: _Batch) -> list[SolvedWindow]:
     analyst = WindowAnalyst(batch.prepared, ownership, options)
     return [analyst.analyse(sample) for sample in batch.samples]
 
@@ -170,7 +170,7 @@ class Run:
             values[numbers >= self._dimensions.slots * self._dimensions.tags] = np.nan
         return Sample(values, sigmas, task.start)
 
-    def _record(self, task: _Task, solved: Solved) -> None:
+    def _record(self, task: _Task, solved: SolvedWindow) -> None:
         periods = task.window.periods
         self.tables.put(slice(periods[0], periods[-1] + 1), solved.tables)
         self.is_done[periods] = True

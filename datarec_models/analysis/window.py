@@ -38,7 +38,7 @@ class Ownership(NamedTuple):
     tag_count: int
 
 
-class Solved(NamedTuple):
+class SolvedWindow(NamedTuple):
     """The tangents are None if the window has no result."""
 
     tables: PeriodTables
@@ -53,14 +53,14 @@ class WindowAnalyst:
         self._fitter = Fitter(prepared.system)
         self._tangents = Tangents(prepared.system, prepared.variables, prepared.leak_terms)
 
-    def analyse(self, sample: Sample) -> Solved:
+    def analyse(self, sample: Sample) -> SolvedWindow:
         prepared, options, fitter = self._prepared, self._options, self._fitter
         readings, sigmas, start = sample
         periods, keys = prepared.variables.shape
         tables = PeriodTables.blank(periods, keys, self._ownership.tag_count, prepared.rows.shape[1])
         if np.isnan(readings).all():
             tables.message[:] = "The period has no usable reading."
-            return Solved(tables)
+            return SolvedWindow(tables)
         try:
             fit = tested = final = fitter.fit(readings, sigmas, start)
             blames, mended = find_suspects(fitter, fit, readings, sigmas, options.significance)
@@ -78,7 +78,7 @@ class WindowAnalyst:
                 final = fit_robustly(fitter, readings, sigmas, suspects)
         except Unsolved as failure:
             tables.status[:], tables.message[:] = str(failure.status), str(failure)
-            return Solved(tables)
+            return SolvedWindow(tables)
         tables.status[:] = str(final.status)
         tables.message[:] = "" if final.status is Status.OPTIMAL else self._unsettled(final)
         self._record_test(tables, tested, readings)
@@ -87,7 +87,7 @@ class WindowAnalyst:
         kept = (final.estimator.structure.observable >= fit.estimator.structure.observable).all()
         booked = final if kept else fit
         tables.booked[:] = self._known(booked)
-        return Solved(
+        return SolvedWindow(
             tables, evidence, self._tangents.at(booked, booked.x) if blames or booked is not fit else evidence
         )
 

@@ -33,7 +33,7 @@ class Limits(NamedTuple):
         )
 
 
-class Move(NamedTuple):
+class MoveInside(NamedTuple):
     x: Vector
     held: dict[int, float]  # variable: the bound that pushes on it
 
@@ -44,13 +44,13 @@ def move_inside(
     watched: Mask,
     slopes: Callable[[Indices], Vector],
     moved: Callable[[Vector], Vector],
-) -> Move | None:
+) -> MoveInside | None:
     """The shortest step that brings the watched variables within their bounds; None if none is found.
 
     `slopes(variables)` has a column for each variable's change with the step; `moved(step)` is the new x.
     """
     variables, signs = np.zeros(0, dtype=np.int64), np.zeros(0)
-    move = Move(x, {})
+    move = MoveInside(x, {})
     for _ in range(_ROUNDS):
         broken = np.flatnonzero(limits.broken(move.x) & watched)
         if not broken.size:
@@ -64,7 +64,7 @@ def move_inside(
         if found is None:
             return None
         step, pushing = found
-        move = Move(
+        move = MoveInside(
             moved(step), dict(zip(variables[pushing].tolist(), bounds[pushing].tolist(), strict=True))
         )
     return None

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from datarec_models.estimation.structure import Structure
+from datarec_models.estimation.structure import MeterStructure
 from datarec_models.estimation.triangles import Matrix, cholesky, to_dense
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.result import Status
@@ -40,7 +40,7 @@ class Adjustment(NamedTuple):
 class Estimator:
     """`root` is the Cholesky factor of the meters' correlation matrix, or None for independent meters."""
 
-    def __init__(self, structure: Structure, sigmas: Vector, root: Matrix | None) -> None:
+    def __init__(self, structure: MeterStructure, sigmas: Vector, root: Matrix | None) -> None:
         self.structure, self.meter_sigmas = structure, sigmas
         self._sigmas = sigmas[:, None]
         self._root = to_dense(root) if root is not None and structure.dense else root

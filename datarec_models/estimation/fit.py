@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from datarec_models.estimation.estimator import Estimator
-from datarec_models.estimation.linearization import Linearization
+from datarec_models.estimation.linearization import LinearizedBalances
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.result import Status
 
@@ -24,7 +24,7 @@ class Fit:
     chi_square: float
     estimator: Estimator
     tester: Estimator
-    point: Linearization
+    point: LinearizedBalances
     status: Status = Status.OPTIMAL
 
     @property

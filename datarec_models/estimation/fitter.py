@@ -10,9 +10,9 @@ from scipy import sparse
 from datarec_models.estimation.bounds import Limits, move_inside
 from datarec_models.estimation.estimator import Estimator, Unsolved
 from datarec_models.estimation.fit import Fit
-from datarec_models.estimation.linearization import Linearization
+from datarec_models.estimation.linearization import LinearizedBalances
 from datarec_models.estimation.program import LeastSquaresProgram
-from datarec_models.estimation.structure import Structure
+from datarec_models.estimation.structure import MeterStructure
 from datarec_models.estimation.system import System
 from datarec_models.noise import cholesky_factor
 from solver_plugin.arrays import Indices, Vector
@@ -46,7 +46,7 @@ class Fitter:
         self.system = system
         self.evaluator = system.equations.evaluator()
         self.limits = Limits(system.equations.lower, system.equations.upper, _ROUND_OFF * system.scale)
-        self._structures: dict[bytes, Structure] = {}
+        self._structures: dict[bytes, MeterStructure] = {}
         self._estimators: dict[bytes, Estimator] = {}
         self._root = functools.lru_cache(maxsize=16)(self._correlation_factor)
 
@@ -71,13 +71,13 @@ class Fitter:
         point = (
             self._reference
             if self.system.equations.is_linear
-            else Linearization(self.system, self.evaluator, x)
+            else LinearizedBalances(self.system, self.evaluator, x)
         )
         return self._step(point, meters, readings[meters], sigmas[meters], {})
 
     @functools.cached_property
-    def _reference(self) -> Linearization:
-        return Linearization(self.system, self.evaluator, self.system.reference)
+    def _reference(self) -> LinearizedBalances:
+        return LinearizedBalances(self.system, self.evaluator, self.system.reference)
 
     def _correlation_factor(self, meters: bytes, inverse: bool) -> sparse.csr_array | None:
         if self.system.correlation is None or not meters:
@@ -86,7 +86,7 @@ class Fitter:
         return cholesky_factor(self.system.correlation[used][:, used], inverse=inverse)
 
     def _estimator(
-        self, point: Linearization, meters: Indices, sigmas: Vector, held: Mapping[int, float]
+        self, point: LinearizedBalances, meters: Indices, sigmas: Vector, held: Mapping[int, float]
     ) -> Estimator:
         measured, root = self.system.meter_variable[meters], self._root(meters.tobytes(), False)
         if not (self.system.equations.is_linear and point is self._reference):
@@ -105,7 +105,7 @@ class Fitter:
 
     def _step(
         self,
-        point: Linearization,
+        point: LinearizedBalances,
         meters: Indices,
         readings: Vector,
         sigmas: Vector,
@@ -186,7 +186,7 @@ class Fitter:
         x[list(held)] = list(held.values())
         first = None
         for _ in range(_REFINEMENTS):
-            point = Linearization(self.system, self.evaluator, x)
+            point = LinearizedBalances(self.system, self.evaluator, x)
             fit = self._step(point, meters, readings, sigmas, held)
             # A bound that pushes only faintly shows itself when the step crosses it.
             while (inside := self._loosen(fit)) is None and (

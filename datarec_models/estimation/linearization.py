@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from datarec_models.estimation.estimator import Unsolved
-from datarec_models.estimation.structure import Structure
+from datarec_models.estimation.structure import MeterStructure
 from datarec_models.estimation.system import System
 from datarec_models.model.equations import Evaluator
 from solver_plugin.arrays import Indices, Vector
@@ -17,7 +17,7 @@ _NEGLIGIBLE = 1e-12  # a term, beside the largest of its row
 _CLOSURE = 1e-8  # a residual, beside the terms of its row
 
 
-class Linearization:
+class LinearizedBalances:
     def __init__(self, system: System, evaluator: Evaluator, x: Vector) -> None:
         self.x, self._system, self._evaluator = x, system, evaluator
         pattern, slopes = evaluator.jacobian_pattern, evaluator.jacobian(x)
@@ -48,12 +48,12 @@ class Linearization:
         pairs = zip(rows.tolist(), variables.tolist(), strict=True)
         return np.array([self._rows[row].get(variable, 0.0) for row, variable in pairs])
 
-    def structure(self, measured: Indices, sigmas: Vector, held: Mapping[int, float]) -> Structure:
+    def structure(self, measured: Indices, sigmas: Vector, held: Mapping[int, float]) -> MeterStructure:
         """The structure in steps from x, with each `held` variable fixed at its bound."""
         rows = [row.copy() for row in self._rows] + [{variable: 1.0} for variable in held]
         constants = self._constants + [bound - self.x[variable] for variable, bound in held.items()]
         tolerance = _CANCELLATION[self._system.equations.is_linear]
-        return Structure(rows, constants, self.x.size, measured, sigmas, tolerance)
+        return MeterStructure(rows, constants, self.x.size, measured, sigmas, tolerance)
 
     def holds_at(self, x: Vector) -> bool:
         """Whether the balances themselves close at a nearby point."""

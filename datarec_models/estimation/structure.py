@@ -9,7 +9,7 @@ from solver_plugin.arrays import Indices, Vector
 _CONTRADICTION = 1e-4  # of a change to the constants
 
 
-class Structure:
+class MeterStructure:
     """The equations rows . x = constants, with meter k on variable `measured[k]`.
 
     `checks` z = `check_totals` are the independent relations among the meters' true values z. Any z that

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from datarec_models.estimation.fit import Fit
-from datarec_models.estimation.structure import Structure
+from datarec_models.estimation.structure import MeterStructure
 from datarec_models.estimation.system import System
 from datarec_models.estimation.triangles import Matrix
 from solver_plugin.arrays import Indices, Vector
@@ -50,7 +50,7 @@ class Tangents:
 
     def __init__(self, system: System, variables: Indices, leak_terms: LeakTerms) -> None:
         self._system, self._variables, self._leak_terms = system, variables.ravel(), leak_terms
-        self._known: dict[Structure, tuple[Entries, Entries, Entries]] = {}
+        self._known: dict[MeterStructure, tuple[Entries, Entries, Entries]] = {}
 
     def at(self, fit: Fit, x: Vector) -> Tangent:
         """`x` is any state that meets the balances as the fit has linearized them."""
@@ -67,7 +67,7 @@ class Tangents:
         loads[terms.rows, terms.leaks] = -terms.signs * fit.point.scaled_slopes(terms.rows, terms.variables)
         return _entries(fit.estimator.structure.check_shifts(loads))
 
-    def _slopes(self, structure: Structure, measured: Indices) -> Entries:
+    def _slopes(self, structure: MeterStructure, measured: Indices) -> Entries:
         meter_on = np.full(structure.variable_count, -1)
         meter_on[measured] = np.arange(measured.size)
         places = np.flatnonzero((self._variables >= 0) & structure.observable[self._variables])

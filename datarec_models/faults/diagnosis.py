@@ -1,20 +1,20 @@
 """The diagnosis of a whole run: screen the spikes, measure the noise, search, and give verdicts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from datarec_models.estimation.chain import Chain
-from datarec_models.faults.events import Event, passing_spikes, strong_events, verdicts_on
-from datarec_models.faults.evidence import Evidence, Imbalances
-from datarec_models.faults.findings import ErrorModel, Fault, RunDiagnosis, Verdict
-from datarec_models.faults.search import Search
+from datarec_models.faults.events import Event, is_blip, passing_spikes, strong_events, verdicts_on
+from datarec_models.faults.evidence import Imbalances
+from datarec_models.faults.findings import ErrorModel, Fault, RunDiagnosis, Verdict, unlisted
+from datarec_models.faults.irregular import MUTED
+from datarec_models.faults.leftovers import explain
+from datarec_models.faults.search import FaultSearch
 from datarec_models.faults.sources import describe_sources
 from datarec_models.faults.split import Noise, common_offset_share, estimate_noise
-from datarec_models.faults.verdicts import ERRATIC_TERMS, Jury
-from datarec_models.faults.wandering import wandering
 from datarec_models.gross_errors.serial import Blame
 from datarec_models.noise import median_by_column
 from datarec_models.plants.plant import Plant, meter_keys
@@ -22,9 +22,7 @@ from solver_plugin.arrays import Indices, Mask, Vector
 
 ASSUMED_SHARE = 0.5  # of the variance that is offset, where the run is too short to tell
 _LEAST_ALLOWANCE = 0.25  # the same, for the search: offsets that happen to be small are no promise
-_MUTED = 300.0  # sigmas of further noise, which leave a reading no say
 _MOST_WATCHED = 300
-_MOST_ERRATIC = 3
 _NOISY = 6.0  # times the stated variance
 
 
@@ -61,7 +59,7 @@ def diagnose(plant: Plant, chain: Chain, seen: Observations, significance: float
     for slot, item in spikes:
         muted[slot, item.meters[0]] = True
     # A reading near zero has a tiny sigma, which would not mute it.
-    freedom = _MUTED * muted * np.maximum(sources.sigma, sources.usual_fault / 10)
+    freedom = MUTED * muted * np.maximum(sources.sigma, sources.usual_fault / 10)
     checked = imbalances.is_checked[:, :count]
     meters: list[Verdict] = []
     leaks: list[Verdict] = []
@@ -72,67 +70,20 @@ def diagnose(plant: Plant, chain: Chain, seen: Observations, significance: float
         if noise is not None and not noise.is_common:
             imbalances = Imbalances(chain, describe(noise.by_meter), readings)
         watched = _watched(imbalances, seen.scores)
-        search, (meters, leaks, doubts) = _explain(plant, imbalances, noise, freedom, watched, significance)
-        meters = [_as_its_period_has_it(verdict, suspects) for verdict in meters]
+        variances, allowances = _search_errors(plant, noise, slots)
+        search, listed, doubts = explain(imbalances, variances, allowances, freedom, watched, significance)
+        meters = [_as_its_period_has_it(item, suspects) for item in listed if item.lead.source < count]
+        leaks = [item for item in listed if item.lead.source >= count]
         if noise is not None:
             errors = _estimated_errors(plant, noise, search)
-            meters += _unlisted(_noisy_meters(noise, search), meters + leaks)
+            meters += unlisted(_noisy_meters(noise, search), meters + leaks)
     beyond = [Event(slot, item) for slot, item in events if not checked[slot, item.meters].any()]
-    meters += _unlisted(verdicts_on([e for e in spikes if e not in beyond], "spike", slots), meters)
-    meters += _unlisted(verdicts_on(beyond, "out of range", slots), meters)
+    meters += unlisted(verdicts_on([e for e in spikes if e not in beyond], "spike", slots), meters)
+    meters += unlisted(verdicts_on(beyond, "out of range", slots), meters)
+    doubts += (blips := [verdict for verdict in meters if is_blip(verdict, seen.scores, significance)])
+    meters = [verdict for verdict in meters if all(verdict is not blip for blip in blips)]
     unchecked = ~checked.any(axis=0) & ~seen.is_redundant & ~np.isnan(seen.readings[:-1]).all(axis=0)
     return RunDiagnosis(meters, leaks, doubts, errors, unchecked)
-
-
-def _explain(
-    plant: Plant,
-    imbalances: Imbalances,
-    noise: Noise | None,
-    freedom: Vector,
-    watched: Indices,
-    significance: float,
-) -> tuple[Search, tuple[list[Verdict], ...]]:
-    """Two things can be left over, and would be pinned on good meters.
-
-    A fault that follows no simple course is given a free hand. Errors that wander count as more noise.
-    """
-    variances, allowances = _search_errors(plant, noise, imbalances.sources.slots)
-    is_linked = any([*(link.periods > 1 for link in imbalances.chain.links), *imbalances.sources.is_gauge])
-
-    def search_with(variances: Vector, freedom: Vector) -> Search:
-        search = Search(
-            Evidence(imbalances, variances, allowances, freedom), watched, significance, is_linked
-        )
-        search.run()
-        return search
-
-    search, verdicts = _with_erratic_freed(partial(search_with, variances), freedom)
-    if (ratio := wandering(search)) > 1:
-        return _with_erratic_freed(partial(search_with, variances * ratio), freedom)
-    return search, verdicts
-
-
-def _with_erratic_freed(
-    search_with: Callable[[Vector], Search], freedom: Vector
-) -> tuple[Search, tuple[list[Verdict], ...]]:
-    settled: tuple[list[Verdict], ...] = ([], [], [])
-    for attempt in range(_MOST_ERRATIC + 1):
-        search = search_with(freedom)
-        verdicts, parts = Jury(search).verdicts(), search.errors(search.terms)
-        erratic = [
-            (group, verdict)
-            for group in (0, 1)
-            for verdict in verdicts[group]
-            if sum(len(parts.get(fault.source, ())) for fault in verdict.faults)
-            >= ERRATIC_TERMS * verdict.count
-        ]
-        if not erratic or attempt == _MOST_ERRATIC:
-            break
-        group, verdict = max(erratic, key=lambda pair: pair[1].lead.score)
-        settled[group].append(verdict)
-        lead, freedom = verdict.lead, freedom.copy()
-        freedom[lead.first : lead.last + 1, lead.source] = _MUTED * np.abs(lead.error).max() / 3
-    return search, tuple(old + _unlisted(new, old) for old, new in zip(settled, verdicts, strict=True))
 
 
 def _search_errors(plant: Plant, noise: Noise | None, slots: int) -> tuple[Vector, Vector]:
@@ -155,7 +106,7 @@ def _assumed_errors(plant: Plant) -> ErrorModel:
     return ErrorModel(1 - offsets, offsets, False)
 
 
-def _estimated_errors(plant: Plant, noise: Noise, search: Search) -> ErrorModel:
+def _estimated_errors(plant: Plant, noise: Noise, search: FaultSearch) -> ErrorModel:
     stated, evidence = plant.offset_shares, search.evidence
     offsets = np.clip(1 - noise.by_meter, _LEAST_ALLOWANCE, 1.0)
     if noise.is_common and np.isnan(stated).all() and stated.size <= 5 * _MOST_WATCHED:
@@ -205,7 +156,7 @@ def _as_its_period_has_it(verdict: Verdict, suspects: Sequence[list[Blame]]) -> 
     )
 
 
-def _noisy_meters(noise: Noise, search: Search) -> list[Verdict]:
+def _noisy_meters(noise: Noise, search: FaultSearch) -> list[Verdict]:
     """A meter that scatters far beyond its sigma, in the balances and in its own readings alike."""
     if noise.likeness is None or np.median(noise.by_meter) > 2 or search.evidence.sources.slots < 24:
         return []
@@ -229,10 +180,5 @@ def _noisy_meters(noise: Noise, search: Search) -> list[Verdict]:
             )
             for m in group
         ]
-        verdicts += _unlisted([Verdict(faults)], verdicts)
+        verdicts += unlisted([Verdict(faults)], verdicts)
     return verdicts
-
-
-def _unlisted(new: list[Verdict], old: list[Verdict]) -> list[Verdict]:
-    listed = {fault.source for verdict in old for fault in verdict.faults}
-    return [verdict for verdict in new if not any(fault.source in listed for fault in verdict.faults)]

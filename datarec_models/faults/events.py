@@ -20,7 +20,8 @@ from solver_plugin.arrays import Mask, Vector
 _MANY_FAULTS = 4
 _COMPANION = 0.5  # the share of a meter's events in which a rival must be named with it
 _SPIKE_WINDOW = 5  # periods: a fault that lasts for more than half of them is no spike
-_FEW = 3  # spikes beside a tank, any of which may be a step of its gauge
+_FEW = 3  # spikes that may be chance; or, beside a tank, steps of its gauge
+_LONG_RUN, _GROSS = 24, 2.0  # periods; times the limit of a score
 
 
 class Event(NamedTuple):
@@ -79,6 +80,14 @@ def verdicts_on(events: list[Event], kind: str, slots: int) -> list[Verdict]:
         verdicts.append(Verdict([_fault(meter, own, kind, slots, 1 / len(group)) for meter in group]))
         events = [event for event in events if lead not in event.blame.meters]
     return verdicts
+
+
+def is_blip(verdict: Verdict, scores: Vector, significance: float) -> bool:
+    """Real noise has heavy tails. In a long run, a few moderate spikes are no reason to send anyone."""
+    lead, count = verdict.lead, verdict.lead.faulty.sum()
+    if lead.kind != "spike" or len(scores) < _LONG_RUN or count > _FEW:
+        return False
+    return bool(lead.score < _GROSS * _limit(scores, significance) * math.sqrt(count))
 
 
 def _limit(scores: Vector, significance: float) -> float:

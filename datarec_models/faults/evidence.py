@@ -1,8 +1,9 @@
 """What the whole run's imbalances say about any supposed fault.
 
 The misfit r of all checks is B f for faults f, plus noise of covariance V, plus O o for the meters' fixed
-offsets o of covariance I. With W = inverse(V + O O'), a fault's column y = B f has the evidence y' W r and
-the information y' W y. V is sparse, and the offsets are a correction of low rank.
+offsets o of covariance I. A meter has two: one of the size of its sigma, and one that turns that from a
+fixed amount into a share of the reading, or back. With W = inverse(V + O O'), a fault's column y = B f has
+the evidence y' W r and the information y' W y. V is sparse, and the offsets are a correction of low rank.
 """
 
 from collections.abc import Iterator, Sequence
@@ -88,10 +89,9 @@ class Evidence:
             on_offsets[:, 1:]
             @ np.linalg.lstsq(on_faults[:, 1:], np.column_stack([on_faults[:, 0], on_offsets[:, 1:].T]))[0]
         )
-        sizes = np.sqrt(self._shares)
-        return (self.offset_gram - taken[:, 1:]) / sizes / sizes[:, None], (
-            on_offsets[:, 0] - taken[:, 0]
-        ) / sizes
+        sizes, main = np.sqrt(self._shares), slice(self._shares.size)
+        gram, pulls = self.offset_gram - taken[:, 1:], on_offsets[:, 0] - taken[:, 0]
+        return gram[main, main] / sizes / sizes[:, None], pulls[main] / sizes
 
     def absorbed(self, solved: Vector) -> Vector:
         """For solved = inverse(V) y, the x with y' W y = y' inverse(V) y - x' x."""
@@ -114,7 +114,10 @@ class Evidence:
         sources, meters = self.sources, np.arange(self.sources.meter_count)
         if not shares.any():
             return sparse.csc_array((self.imbalances.misfit.size, 0))
-        sizes = (sources.sigma * ~sources.at_zero)[:, meters] * np.sqrt(shares)
-        columns = self.imbalances.columns(meters, sizes.T)
-        correlation = self.imbalances.chain.dimensions.correlation
-        return columns if correlation is None else sparse.csc_array(columns @ cholesky_factor(correlation))
+        weights = ~sources.at_zero[:, meters] * np.sqrt(shares)
+        columns = self.imbalances.columns(meters, (sources.sigma[:, meters] * weights).T)
+        if (correlation := self.imbalances.chain.dimensions.correlation) is not None:
+            columns = columns @ cholesky_factor(correlation)
+        swings = np.clip(np.abs(sources.level / sources.typical)[:, meters] - 1, -1.0, 1.0)
+        tilts = self.imbalances.columns(meters, (sources.typical_sigma * swings * weights).T)
+        return sparse.csc_array(sparse.hstack([columns, tilts]))

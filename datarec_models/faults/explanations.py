@@ -106,14 +106,20 @@ class Ensemble(NamedTuple):
     probabilities: Vector
 
 
+def grown(candidates: Candidates, terms: Terms, most: int) -> Terms:
+    """With the best further term added, for as long as one helps."""
+    odds = candidates.log_odds(terms)
+    while len(terms) < most and (longer := candidates.extended(terms)[0]).max() > odds:
+        terms, odds = (*terms, int(longer.argmax())), float(longer.max())
+    return terms
+
+
 def best_explanation(candidates: Candidates, terms: Terms, most: int) -> tuple[Terms, list[Ensemble]]:
     """From a first set, add what helps; then take a few related faults out at a time, and search again."""
     ensembles: list[Ensemble] = []
     for _ in range(most):
-        odds = candidates.log_odds(terms)
-        while len(terms) < most and (longer := candidates.extended(terms)[0]).max() > odds:
-            terms, odds = (*terms, int(longer.argmax())), float(longer.max())
-        ensembles, start = [], terms
+        terms = start = grown(candidates, terms, most)
+        ensembles, odds = [], candidates.log_odds(terms)
         for varied in _neighbourhoods(candidates, start):
             if not set(varied) <= set(terms):
                 continue

@@ -18,6 +18,7 @@ class Fault:
     observed: Vector  # the error as each period alone shows it
     score: float  # the evidence, in standard deviations
     probability: float = 1.0
+    mean_sigma: float = np.nan  # of the mean error, where the score is for more than that
 
     @property
     def first(self) -> int:
@@ -65,3 +66,8 @@ class RunDiagnosis:
     doubts: list[Verdict]  # more likely than not, but too uncertain to send anyone
     errors: ErrorModel
     unchecked: Mask  # by meter: it has readings, but is in no check
+
+
+def unlisted(new: list[Verdict], old: list[Verdict]) -> list[Verdict]:
+    listed = {fault.source for verdict in old for fault in verdict.faults}
+    return [verdict for verdict in new if not any(fault.source in listed for fault in verdict.faults)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from datarec_models.faults.evidence import Evidence
-from datarec_models.faults.explanations import Candidates, Ensemble, Terms, best_explanation
+from datarec_models.faults.explanations import Candidates, Ensemble, Terms, best_explanation, grown
 from datarec_models.faults.scan import Profiles, Scanner, linked_proposals
 from datarec_models.faults.shapes import DEAD, STEP, Course, size_limits
 from datarec_models.faults.stuck import runs_of
@@ -16,6 +16,7 @@ from solver_plugin.arrays import Indices, Vector
 _ROUNDS = 12
 _SETTLED = 0.5  # in log odds: a round that gains less has only moved a time within its uncertainty
 _MOST_TERMS = 24  # and one more for every four sources
+_FEW_TERMS = 8  # comparing the rivals of more is slow, and in vain if they only follow wandering errors
 _MOST_RESCANS = 6
 _MOST_TWINS, _TWIN_LIKENESS = 12, 0.2
 _MOST_ZERO_RUNS = 3
@@ -25,9 +26,12 @@ _FAULTS_PER_SIGNIFICANCE = 10.0
 _LEAK_ODDS = 0.15  # against a fault in one given meter
 _LEAK_SKEW = 0.6  # a loss is four times as likely as a gain
 _INVISIBLE = 1e-9  # of the information in the readings alone
+# A gauge's constant error cancels from the mass balances, unless the opening stock is known. The trace that
+# is left in a tank's heat is less than this share of one reading's information, and is made of noise.
+_GAUGE_TRACE = 2e-3
 
 
-class Search:
+class FaultSearch:
     """After `run`, `terms` is the best explanation, as places in `courses`, and `ensembles` its rivals."""
 
     def __init__(self, evidence: Evidence, watched: Indices, significance: float, is_linked: bool) -> None:
@@ -45,14 +49,19 @@ class Search:
         self.profiles = self._add_lasting()
         self._add(self._dead_courses())
 
-    def run(self) -> None:
+    def run(self, *, may_be_rough: bool = False) -> None:
+        """A rough search only adds terms once they are many, and then has no `ensembles`."""
         scanner = Scanner(self.profiles)
         most = _MOST_TERMS + len(self._watched) // 4
         for turn in range(_ROUNDS):
-            if turn and not self._add(self._proposals(scanner)):
+            if not self._add(self._proposals(scanner)) and turn:
                 break
             before = self.candidates.log_odds(self.terms)
-            self.terms, self.ensembles = best_explanation(self.candidates, self.terms, most)
+            self.terms, self.ensembles = grown(self.candidates, self.terms, most), []
+            if not may_be_rough or len(self.terms) <= _FEW_TERMS:
+                limit = _FEW_TERMS + 1 if may_be_rough else most
+                self.terms, ensembles = best_explanation(self.candidates, self.terms, limit)
+                self.ensembles = ensembles if not may_be_rough or len(self.terms) <= _FEW_TERMS else []
             if turn and (self.candidates.log_odds(self.terms) < before + _SETTLED or len(self.terms) == most):
                 break
 
@@ -163,7 +172,9 @@ class Search:
         self._gram[old:, :old] = new_gram[:old].T
         limits = np.array([size_limits(*pair, sources) for pair in zip(courses, series, strict=True)]).T
         alone = ((series / sources.sigma[:, owners].T) ** 2).sum(axis=1)
-        self._traits = np.hstack([self._traits, [*limits, _INVISIBLE * alone + 1e-300]])
+        is_level = [sources.is_gauge[c.source] and c[1:] == (STEP, 0, sources.slots, False) for c in courses]
+        floor = alone * np.where(is_level, _GAUGE_TRACE / sources.slots, _INVISIBLE) + 1e-300
+        self._traits = np.hstack([self._traits, [*limits, floor]])
 
     def _refresh(self) -> None:
         sources = np.array([course.source for course in self.courses])
@@ -191,3 +202,6 @@ def _nudged(course: Course, slots: int, far: bool) -> Iterable[Course]:
             yield course._replace(end=min(course.end + shift, slots))
     yield course._replace(start=0)
     yield course._replace(end=slots)
+    if course.form == STEP:  # beside a fixed offset, a step's two sides look much alike
+        yield course._replace(start=course.end, end=slots)
+        yield course._replace(start=0, end=course.start)

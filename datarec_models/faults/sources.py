@@ -22,6 +22,7 @@ class Sources:
     level: Vector  # a meter's reconciled value, or a unit's throughput
     typical: Vector  # by source: the size of the level while it is not zero
     sigma: Vector  # an error of more than twice this is a fault
+    typical_sigma: Vector  # by meter
     usual_fault: Vector  # by source: the scale of the prior on a fault's size
     at_zero: Mask  # a flow meter that reads nothing, or a unit with nothing in it
     least_error: Vector  # the errors that leave the true value within its limits
@@ -51,13 +52,16 @@ def describe_sources(
     """
     places = meter_keys(plant)
     kinds = [plant.keys[key].quantity for key in places]
-    level = _filled(smoothed(readings[:-1], standard_deviations(plant.meters, kinds, readings[:-1]), at_zero))
+    level = _filled(
+        _smoothed(readings[:-1], standard_deviations(plant.meters, kinds, readings[:-1]), at_zero)
+    )
     sigma = standard_deviations(plant.meters, kinds, level)
     lower, upper = np.array([plant.limits(key) for key in places]).T
     typical_sigma = median_by_column(np.where(at_zero, np.nan, sigma), sigma[0])
-    through, leak_sigma, is_tank = _leak_places(plant, reconciled, sigma)
+    adjusted = _reconciled_level(chain, readings, level, sigma * np.sqrt(noise)) * ~at_zero
+    through, leak_sigma, is_tank = _leak_places(plant, reconciled, adjusted, sigma)
     empty = (through <= 0) & ~is_tank
-    both = np.hstack([_reconciled_level(chain, readings, level, sigma * np.sqrt(noise)) * ~at_zero, through])
+    both = np.hstack([adjusted, through])
     typical = median_by_column(np.where(both == 0, np.nan, np.abs(both)), np.nan)
     is_flow = np.array([kind == "flow" for kind in kinds] + [True] * through.shape[1])
     typical[np.isnan(typical)] = median_by_column(typical[is_flow, None], 1.0)[0]
@@ -67,6 +71,7 @@ def describe_sources(
         both,
         typical,
         np.hstack([sigma, leak_sigma]),
+        typical_sigma,
         np.concatenate([_USUAL_FAULT * typical_sigma, _USUAL_LEAK * typical[len(kinds) :]]),
         np.hstack([at_zero, empty]),
         np.hstack([level - upper - _ROOM * sigma, -unlimited]),
@@ -87,7 +92,7 @@ def _reconciled_level(chain: Chain, readings: Vector, level: Vector, sigma: Vect
     return values[:-1]
 
 
-def smoothed(readings: Vector, sigmas: Vector, at_zero: Mask) -> Vector:
+def _smoothed(readings: Vector, sigmas: Vector, at_zero: Mask) -> Vector:
     """Each reading as its neighbours in time give it.
 
     A weight that is made from the reading itself shares its noise, and over many periods that
@@ -113,13 +118,22 @@ def _filled(values: Vector) -> Vector:
     return values
 
 
-def _leak_places(plant: Plant, reconciled: Vector, sigma: Vector) -> tuple[Vector, Vector, Mask]:
-    """A leak counts as a fault from one sigma of the unit's least precise flow meter."""
+def _leak_places(
+    plant: Plant, reconciled: Vector, adjusted: Vector, sigma: Vector
+) -> tuple[Vector, Vector, Mask]:
+    """A leak counts as a fault from one sigma of the unit's least precise flow meter.
+
+    A throughput is made of the meters' own levels. Otherwise a leak and a span error that look the same
+    would be told apart, with confidence, by the noise in two estimates of one flow.
+    """
     through, allowance = np.zeros((2, len(sigma), len(plant.leak_places)))
     for column, place in enumerate(plant.leak_places):
-        through[:, column] = np.abs(_filled(reconciled[:, place.flows])).sum(axis=1) / 2
+        flows = np.abs(_filled(reconciled[:, place.flows]))
         meters = [meter for key in place.flows for meter in plant.key_meters[key]]
+        for position, key in enumerate(place.flows):
+            if plant.key_meters[key]:
+                flows[:, position] = np.abs(adjusted[:, plant.key_meters[key][0]])
+        through[:, column] = flows.sum(axis=1) / 2
         allowance[:, column] = sigma[:, meters].max(axis=1, initial=0.0) / 2
     allowance = np.maximum(allowance, 1e-4 * through.max(axis=0, initial=1e-300))
-    level = smoothed(through, 2 * allowance, through <= 0)
-    return level, allowance, np.array([place.is_tank for place in plant.leak_places], dtype=bool)
+    return through, allowance, np.array([place.is_tank for place in plant.leak_places], dtype=bool)

@@ -18,6 +18,7 @@ _PROBES, _MARGIN = 12, 3  # periods within a run of zeros, and on either side, t
 _SURELY = 5.0  # a score that noise gives once in two million periods
 _LIKE_ITS_USUAL = 4.0  # the factor within which a dead meter's line carries its usual flow
 _SHORTEST_FREEZE, _CHANCE_FREEZE = 4, 1e-4
+_FEWEST_VALUES, _PILE = 12, 4  # a clipped meter has more values, and one so many times as often as any other
 _RESTLESS = 4.0  # standard errors by which a meter's scores scatter too much, if it should have moved
 _NOISE_SPAN = 15.0  # noise about zero reaches no more than this many times as far up as down
 
@@ -121,6 +122,30 @@ def find_frozen(readings: Vector, at_zero: Mask, may_rest: Mask) -> Mask:
             chance = (np.count_nonzero(others == 0) + 1) / (np.isfinite(others).sum() + 2)
             frozen[start:end, tag] = chance < 0.25 and chance ** (end - start) * steps.size < _CHANCE_FREEZE
     return frozen
+
+
+def find_clipped(readings: Vector, exempt: Mask) -> Mask:
+    """A meter at an end of its range: that one value keeps coming back, and no other does."""
+    clipped = np.zeros(readings.shape, dtype=bool)
+    for tag, _ in _still_runs(readings, exempt):
+        own = np.where(exempt[:, tag], np.nan, readings[:, tag])
+        values, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+        for end in (0, -1) if values.size > _FEWEST_VALUES else ():
+            if counts[end] > _PILE * counts[1:-1].max():
+                clipped[:, tag] |= own == values[end]
+    return clipped
+
+
+def confirmed(clipped: Mask, scores: Vector) -> Mask:
+    """A flow may really rest at a limit, such as a pump's. Then its meter scores as at other times."""
+    found = np.zeros_like(clipped)
+    for tag in np.flatnonzero(clipped.any(axis=0)).tolist():
+        tested = np.isfinite(scores[:, tag])
+        at_end, rest = (scores[tested & (clipped[:, tag] == side), tag] for side in (True, False))
+        if at_end.size and rest.size:
+            shift = abs(at_end.mean() - rest.mean()) / np.sqrt(1 / at_end.size + 1 / rest.size)
+            found[:, tag] = clipped[:, tag] & (shift > _SURELY)
+    return found
 
 
 def find_left_behind(

@@ -7,8 +7,8 @@ import numpy as np
 
 from datarec_models.faults.explanations import Terms
 from datarec_models.faults.findings import Fault, Verdict
-from datarec_models.faults.search import Search
-from datarec_models.faults.shapes import DEAD, DRIFT, SETTLED, Course, size_in_sigmas
+from datarec_models.faults.search import FaultSearch
+from datarec_models.faults.shapes import DEAD, DRIFT, SETTLED, STEP, Course, size_in_sigmas
 from solver_plugin.arrays import Mask, Vector
 
 ALLOWED = 2.0  # sigmas: the error that a data sheet's 95% limit allows
@@ -16,6 +16,7 @@ ERRATIC_TERMS = 4
 _SURE = 0.8  # the probability that a rank holds a faulty source, from which it is listed
 _RIVAL = 0.08  # the probability from which a rival is always shown
 _FAINT_RIVAL, _COVERED = 0.02, 0.9  # fainter ones are shown until the rank is this sure
+_EXCHANGE = 2.0  # a rival is this many times as likely without the faults that it replaces as with them
 _CLEARLY = 3.0  # in log odds: a span error is told from a fixed one
 
 
@@ -32,7 +33,7 @@ class _Rank:
 
 
 class Jury:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: FaultSearch) -> None:
         self._search, self._sources = search, search.evidence.sources
         self._best = self._guilty(search.terms)
         self._chance: dict[int, float] = defaultdict(float)
@@ -53,10 +54,9 @@ class Jury:
         for source, values in own_chances.items():
             self._chance[source] = min(values) if source in self._best else max(values)
 
-    def verdicts(self) -> tuple[list[Verdict], list[Verdict], list[Verdict]]:
-        """Those on meters, those on leaks, and those in doubt."""
-        meters: list[Verdict] = []
-        leaks: list[Verdict] = []
+    def verdicts(self) -> tuple[list[Verdict], list[Verdict]]:
+        """Those that are sure enough to list, and those in doubt."""
+        listed: list[Verdict] = []
         doubts: list[Verdict] = []
         for rank in self._ranks():
             order = sorted(rank.members, key=lambda source: (-round(self._chance[source], 9), source))
@@ -66,16 +66,19 @@ class Jury:
                 if chance >= _RIVAL or (chance >= _FAINT_RIVAL and self._sureness(shown) < _COVERED):
                     shown.add(source)
             order = [source for source in order if source in shown]
-            sureness, count = self._sureness(shown), self._sources.meter_count
-            is_leak = order[0] >= count and (self._chance[order[0]] > 0.5 or min(order) >= count)
-            if not is_leak:
-                order.insert(
-                    0, order.pop(next(place for place, source in enumerate(order) if source < count))
-                )
-            verdict = Verdict([self._fault(source) for source in order], len(rank.leads))
-            if sureness > 0.5:
-                (doubts if sureness < _SURE else leaks if is_leak else meters).append(verdict)
-        return meters, leaks, doubts
+            if (sureness := self._sureness(shown)) > 0.5:
+                verdict = Verdict([self._fault(source) for source in self._led(order)], len(rank.leads))
+                (doubts if sureness < _SURE else listed).append(verdict)
+        return listed, doubts
+
+    def _led(self, order: list[int]) -> list[int]:
+        """A leak leads if it is more likely than not, or the leaks together are likelier than the meters."""
+        leaks = [source for source in order if source >= self._sources.meter_count]
+        meters = [source for source in order if source not in leaks]
+        lost, misread = (sum(self._chance[source] for source in side) for side in (leaks, meters))
+        is_leak = not meters or lost > misread or (order[0] in leaks and self._chance[order[0]] > 0.5)
+        lead = (leaks if is_leak else meters)[0]
+        return [lead, *(source for source in order if source != lead)]
 
     def _guilty(self, terms: Terms) -> set[int]:
         """The sources whose error is beyond what their sigma allows."""
@@ -104,9 +107,16 @@ class Jury:
         """A rival joins the faults it replaces in the smallest likely exchange, and merges their ranks."""
         exchanges: dict[int, dict[frozenset[int], float]] = defaultdict(lambda: defaultdict(float))
         for _, sets, probabilities in self._views:
-            for guilty, probability in zip(sets, probabilities, strict=True):
-                for source in guilty - self._best if self._best - guilty else ():
-                    exchanges[source][frozenset(self._best - guilty)] += probability
+            for source in set().union(*sets) - self._best:
+                # A doubtful further fault turns up beside every explanation, and is a rival of none.
+                has_it, is_whole = np.array([(source in guilty, self._best <= guilty) for guilty in sets]).T
+                beside = probabilities @ (has_it & is_whole) / max(probabilities @ is_whole, 1e-300)
+                for lost in {frozenset(self._best - guilty) for guilty in sets} - {frozenset()}:
+                    alike = np.array([self._best - guilty == lost for guilty in sets])
+                    if (
+                        weight := probabilities @ (has_it & alike)
+                    ) > _EXCHANGE * beside * probabilities @ alike:
+                        exchanges[source][lost] += weight
         ranks = [_Rank({source}) for source in sorted(self._best)]
         sure_leaks = {s for s in self._best if s >= self._sources.meter_count and self._chance[s] > 0.5}
         for source, weights in exchanges.items():
@@ -148,6 +158,8 @@ class Jury:
         if len(parts) > 1:  # one term may undo another
             wrong = np.abs(error) > self._sources.sigma[:, source]
             faulty[np.flatnonzero(wrong | self._sources.at_zero[:, source])[-1] + 1 :] = False
+            if all(course.form == STEP for course, _ in parts):
+                faulty[: wrong.argmax()] = False
         return faulty
 
     def _kind(self, source: int, courses: list[Course], term_count: int, terms: Terms, faulty: Mask) -> str:

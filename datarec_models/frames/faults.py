@@ -83,11 +83,13 @@ def leaks(run: ReconciledRun) -> pd.DataFrame:
     for rank, verdict in enumerate(run.diagnosis.leaks, start=1):
         for fault in verdict.faults:
             if is_leak(run, fault):
-                total = float(fault.error @ (run.calendar.lengths * fault.faulty))
+                lengths = run.calendar.lengths * fault.faulty
+                total = float(fault.error @ lengths)
+                sigma = np.nan_to_num(fault.mean_sigma * lengths.sum(), nan=abs(total) / fault.score)
                 now = 0.0 if fault.has_ended else fault.error[-1]
                 rows.append(
                     (rank, name_of(run, fault), fault.mean_error, now, *_times(run, fault), total)
-                    + (abs(total) / fault.score, fault.probability, _others(run, verdict, leaks=False))
+                    + (float(sigma), fault.probability, _others(run, verdict, leaks=False))
                 )
     return _frame(rows, _LEAK_COLUMNS)
 

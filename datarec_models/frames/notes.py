@@ -49,7 +49,8 @@ def run_notes(run: ReconciledRun) -> Iterator[str]:
         names = [
             ("a leak at " if is_leak(run, fault) else "") + name_of(run, fault) for fault in verdict.faults
         ]
-        yield f"Worth watching, but not sure enough to list: {' or '.join(names[:6])}."
+        when = f", for a spike {spans(run, verdict.lead.faulty)}" * (verdict.lead.kind == "spike")
+        yield f"Worth watching, but not sure enough to list: {' or '.join(names[:6])}{when}."
 
 
 def book_notes(run: ReconciledRun, totals: pd.DataFrame) -> Iterator[str]:

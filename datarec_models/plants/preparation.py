@@ -1,7 +1,6 @@
 """From a plant's Pyomo model to the plain data that each window of its shape is reconciled with."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ from scipy import sparse
 from scipy.special import chdtri
 
 from datarec_models.estimation.estimator import Unsolved
+from datarec_models.estimation.fit import Fit
 from datarec_models.estimation.fitter import Fitter
 from datarec_models.estimation.system import System
 from datarec_models.estimation.tangent import LeakTerms
@@ -20,7 +20,7 @@ from datarec_models.model.guesses import start_at_readings
 from datarec_models.model.least_squares import chi_square
 from datarec_models.noise import correlation_matrix
 from datarec_models.plants.plant import Plant, Shape
-from initialization.two_phase import TwoPhase
+from initialization import initialize, multistart
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.result import Status
 
@@ -77,30 +77,23 @@ class Preparation:
 
     def start(self, readings: Vector, sigmas: Vector) -> Vector:
         """The two-phase start for these readings, by meter. Linear balances need only the readings."""
-        return next(self._starts(readings, sigmas))
+        return self._after(initialize, readings, sigmas)
 
-    def _starts(self, readings: Vector, sigmas: Vector) -> Iterator[Vector]:
-        """The paper's start, then the flows that best suit the qualities as read, then random ones."""
+    def _after(self, method: Callable[..., object], readings: Vector, sigmas: Vector) -> Vector:
+        """The state that a method of `initialization` leaves the least-squares model in."""
         model, measured = self._built.model, [meter.variable for meter in self._built.meters]
         for variable, value in self._given:
             variable.set_value(value, skip_validation=True)
         start_at_readings(measured, readings)
         flows = self._plant.guess(model)
-        if self._equations.is_linear:
-            yield self._values()
-            return
-        objective = pyo.Objective(expr=chi_square(measured, readings, sigmas, self._correlation))
-        model.add_component(unique_component_name(model, "chi_square"), objective)
-        # Left unnamed, a duty would pass for a flow, and the temperatures would be bent to its guess.
-        others = flows and [v for v in model.component_objects(pyo.Var) if all(v is not f for f in flows)]
-        phases = TwoPhase(model, flows=flows, qualities=others)
-        model.del_component(objective)
-        as_read = phases.values()
-        for number in range(_STARTS):
-            phases.load(
-                phases.with_qualities(phases.with_flows(as_read)) if number == 1 else phases.start(number)
-            )
-            yield self._values()
+        if not self._equations.is_linear:
+            objective = pyo.Objective(expr=chi_square(measured, readings, sigmas, self._correlation))
+            model.add_component(unique_component_name(model, "chi_square"), objective)
+            # Left unnamed, a duty would pass for a flow, and the temperatures would be bent to its guess.
+            others = flows and [v for v in model.component_objects(pyo.Var) if all(v is not f for f in flows)]
+            method(model, flows=flows, qualities=others)
+            model.del_component(objective)
+        return self._values()
 
     def _values(self) -> Vector:
         values = np.array([variable.value for variable in self._variables], dtype=float)
@@ -116,28 +109,36 @@ class Preparation:
     def _best_system(self, periods: int, readings: Vector, sigmas: Vector) -> System:
         """Phase I sees only the mass balances, and shuts the unmeasured streams that they leave open.
 
-        The solver seldom reopens them. So such a start is tried on the typical readings, beside others.
+        The solver seldom reopens them. So if such a start fits the typical readings badly, others are tried.
         """
-        starts = self._starts(readings, sigmas)
-        first = next(starts)
-        best, least = self._system(periods, first, sigmas), np.inf
+        first = self.start(readings, sigmas)
+        system = self._system(periods, first, sigmas)
         unmeasured = np.setdiff1d(np.arange(first.size), self._meters[0])
-        shut = (first - self._equations.lower < _SHUT * best.scale)[unmeasured]
+        shut = (first - self._equations.lower < _SHUT * system.scale)[unmeasured]
         if self._equations.is_linear or not shut.any() or np.isnan(readings).all():
-            return best
-        for start in itertools.chain([first], starts):
-            system = self._system(periods, start, sigmas)
-            try:
-                fit = Fitter(system).fit(readings, sigmas)
-            except Unsolved:
-                continue
-            if fit.chi_square < (1 - _BETTER) * least:
-                # A solution that has run away would give every period its absurd scale.
-                settled = fit.status is Status.OPTIMAL and start is not first
-                best, least = self._system(periods, fit.x, sigmas) if settled else system, fit.chi_square
-            if least <= chdtri(max(fit.tester.structure.redundancy, 1), _PLAUSIBLE):
-                break
-        return best
+            return system
+        fit = _fit(system, readings, sigmas)
+        if fit and fit.chi_square <= chdtri(max(fit.tester.structure.redundancy, 1), _PLAUSIBLE):
+            return system
+        other = self._system(periods, self._after(_search, readings, sigmas), sigmas)
+        better = _fit(other, readings, sigmas)
+        # A solution that has run away would give every period its absurd scale.
+        if not better or better.status is not Status.OPTIMAL:
+            return system
+        return other if not fit or better.chi_square < (1 - _BETTER) * fit.chi_square else system
+
+
+def _search(model: pyo.ConcreteModel, **roles: Any) -> None:
+    result = multistart(model, starts=_STARTS, options={"print_level": 0, "threads": 1}, **roles)
+    if result.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+
+
+def _fit(system: System, readings: Vector, sigmas: Vector) -> Fit | None:
+    try:
+        return Fitter(system).fit(readings, sigmas)
+    except Unsolved:
+        return None
 
 
 def _positions(components: list[list[Any]], index: dict[int, int]) -> Indices:

@@ -78,7 +78,7 @@ def test_estimates_can_be_freed_of_the_faulty_meter(option, temperatures):
 
 @pytest.mark.parametrize(
     ("tag", "reading"),
-    [("TI-205", 0.0), ("TI-205", 3276.7), ("FI-106", 0.0), ("FI-106", -9998.0), ("FI-113", 99999.0)],
+    [("TI-205", 0.0), ("TI-205", 3276.7), ("FI-106", 0.0), ("FI-106", -9998.0), ("FI-113", 88000.0)],
 )
 def test_a_dead_meter_is_named_though_the_balances_are_nonlinear(tag, reading):
     values = readings(3, tags=list(TRUTH), noise=False)
