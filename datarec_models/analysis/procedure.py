@@ -26,6 +26,7 @@ from solver_plugin.result import Status
 DEAD = "dead: it reads zero, but the other meters see a flow"
 FROZEN = "frozen: it repeats its last reading"
 STAGNANT = "its line is shut"
+_DOUBTED = 0.05  # a rival that is less likely stays in use, since without it there may be no estimate
 _HELD_SHUT = 0.01  # of its sigma: a shut line carries no heat, so it may not take up any flow either
 
 
@@ -250,9 +251,12 @@ class _Procedure:
     def _leave_out(self, found: RunDiagnosis) -> None:
         """Reconcile again with the leaks, and without the listed meters and suspects. The scores stay."""
         dropped, tables = np.zeros_like(self._dead), self._run.tables
-        for fault in (fault for verdict in found.meters for fault in verdict.faults):
-            if fault.source < len(self._plant.meters):
-                dropped[fault.faulty, fault.source] = True
+        for verdict in found.meters:
+            for fault in verdict.faults:
+                if fault.source < dropped.shape[1] and (
+                    fault is verdict.lead or fault.probability >= _DOUBTED
+                ):
+                    dropped[fault.faulty, fault.source] = True
         tested = tables.taken(np.arange(len(dropped)))
         try:
             leaks = [verdict.lead for verdict in found.leaks]

@@ -62,7 +62,8 @@ def as_fault(hand: FreeHand, before: FaultSearch, freed: FaultSearch) -> Fault:
     error, faulty = np.zeros(sources.slots), np.zeros(sources.slots, dtype=bool)
     error[slots], faulty[slots] = uniform_filter1d(observed[slots], _SMOOTHING), True
     column = before.evidence.imbalances.columns([source], 1.0 * faulty[None]).toarray()[:, 0]
-    mean_sigma = float(column @ before.evidence.weighted(column)) ** -0.5
+    information = float(column @ before.evidence.weighted(column))
+    mean_sigma = information**-0.5 if information > 0 else np.nan
     kind = "erratic" if source < sources.meter_count else "leak"
     return Fault(source, kind, error, faulty, observed, hand.score, mean_sigma=mean_sigma)
 

@@ -26,9 +26,6 @@ _FAULTS_PER_SIGNIFICANCE = 10.0
 _LEAK_ODDS = 0.15  # against a fault in one given meter
 _LEAK_SKEW = 0.6  # a loss is four times as likely as a gain
 _INVISIBLE = 1e-9  # of the information in the readings alone
-# A gauge's constant error cancels from the mass balances, unless the opening stock is known. The trace that
-# is left in a tank's heat is less than this share of one reading's information, and is made of noise.
-_GAUGE_TRACE = 2e-3
 
 
 class FaultSearch:
@@ -172,8 +169,9 @@ class FaultSearch:
         self._gram[old:, :old] = new_gram[:old].T
         limits = np.array([size_limits(*pair, sources) for pair in zip(courses, series, strict=True)]).T
         alone = ((series / sources.sigma[:, owners].T) ** 2).sum(axis=1)
-        is_level = [sources.is_gauge[c.source] and c[1:] == (STEP, 0, sources.slots, False) for c in courses]
-        floor = alone * np.where(is_level, _GAUGE_TRACE / sources.slots, _INVISIBLE) + 1e-300
+        # The trace that such an error leaves in a tank's heat is made of the thermometers' noise.
+        unseen = sources.shows_changes_only[owners] & (np.ptp(series, axis=1) == 0)
+        floor = np.where(unseen, np.inf, _INVISIBLE * alone + 1e-300)
         self._traits = np.hstack([self._traits, [*limits, floor]])
 
     def _refresh(self) -> None:

@@ -14,7 +14,7 @@ STEP, DRIFT, SETTLED, DEAD = range(4)
 SHORTEST_DRIFT = 6  # periods
 _TIMED = 0.2  # the odds of a fault that begins or ends within the run, against one that lasts throughout
 _ONSETS = 20  # a drift's start can be placed only roughly, so it has fewer choices than a step
-FAR_PAST_LIMIT = 0.1  # the share of its periods in which a fault may imply an impossible value
+_FAR_PAST_LIMIT = 0.1  # the share of its periods in which a fault may imply an impossible value
 
 
 class Course(NamedTuple):
@@ -73,7 +73,7 @@ def size_limits(course: Course, series: Vector, sources: Sources) -> tuple[float
         ],
         axis=0,
     )
-    rank = int(FAR_PAST_LIMIT * active.sum())
+    rank = int(_FAR_PAST_LIMIT * active.sum())
     return float(-np.partition(-ends[0], rank)[rank]), float(np.partition(ends[1], rank)[rank])
 
 

@@ -27,7 +27,8 @@ class Sources:
     at_zero: Mask  # a flow meter that reads nothing, or a unit with nothing in it
     least_error: Vector  # the errors that leave the true value within its limits
     most_error: Vector
-    is_gauge: Mask  # by source
+    is_gauge: Mask  # by source, as is the next
+    shows_changes_only: Mask  # a gauge's constant error cancels, unless the opening stock is known
 
     @property
     def slots(self) -> int:
@@ -66,6 +67,9 @@ def describe_sources(
     is_flow = np.array([kind == "flow" for kind in kinds] + [True] * through.shape[1])
     typical[np.isnan(typical)] = median_by_column(typical[is_flow, None], 1.0)[0]
     unlimited = np.full(through.shape, np.inf)
+    others = [False] * through.shape[1]
+    is_gauge = np.array([kind == "stock" for kind in kinds] + others)
+    anchored = {place.name for place in plant.leak_places if place.knows_opening}
     return Sources(
         len(kinds),
         both,
@@ -76,7 +80,8 @@ def describe_sources(
         np.hstack([at_zero, empty]),
         np.hstack([level - upper - _ROOM * sigma, -unlimited]),
         np.hstack([level - lower + _ROOM * sigma, unlimited]),
-        np.array([kind == "stock" for kind in kinds] + [False] * through.shape[1]),
+        is_gauge,
+        is_gauge & ~np.array([plant.keys[key].owner in anchored for key in places] + others),
     )
 
 

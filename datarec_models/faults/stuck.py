@@ -16,7 +16,7 @@ _CUT_OFF_WHEN_DOWN = 0.05
 _DOWN = 0.75  # the share of the usually running lines that are at zero when the plant is down
 _PROBES, _MARGIN = 12, 3  # periods within a run of zeros, and on either side, that tell dead from shut
 _SURELY = 5.0  # a score that noise gives once in two million periods
-_LIKE_ITS_USUAL = 4.0  # the factor within which a dead meter's line carries its usual flow
+LIKE_ITS_USUAL = 4.0  # the factor within which a dead meter's line carries its usual flow
 _SHORTEST_FREEZE, _CHANCE_FREEZE = 4, 1e-4
 _FEWEST_VALUES, _PILE = 12, 4  # a clipped meter has more values, and one so many times as often as any other
 _RESTLESS = 4.0  # standard errors by which a meter's scores scatter too much, if it should have moved
@@ -100,7 +100,7 @@ def find_dead(
         before = median_by_column(np.where(at_zero[around, tag], np.nan, scores[around, tag])[:, None], 0.0)[
             0
         ]
-        is_usual = levels[tag] / _LIKE_ITS_USUAL <= flow <= levels[tag] * _LIKE_ITS_USUAL
+        is_usual = levels[tag] / LIKE_ITS_USUAL <= flow <= levels[tag] * LIKE_ITS_USUAL
         dead[start:end, tag] = (
             score > _SURELY and flow > 0 and (rivals == 1 or (is_usual and -before < score / 2))
         )

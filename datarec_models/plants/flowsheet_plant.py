@@ -52,6 +52,7 @@ class FlowsheetPlant:
                 [self._key_places[Key(stream.name, "flow")] for stream in self._streams_at(name)],
                 [1.0] * len(layout.inlets[name]) + [-1.0] * len(layout.outlets[name]),
                 unit.kind == "tank",
+                unit.opening_stock is not None,
             )
             for name, unit in layout.units.items()
         ]

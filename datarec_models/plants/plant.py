@@ -48,6 +48,7 @@ class LeakPlace(NamedTuple):
     flows: list[int]  # the keys of the flows that enter or leave it
     signs: list[float]  # 1 for those that enter, and -1 for the others
     is_tank: bool
+    knows_opening: bool  # whether its first stock is stated
 
 
 class LeakTerm(NamedTuple):
