@@ -208,7 +208,6 @@ class Attempt:
             solver,
             set_matrix="assembly",
             factorize="factorization",
-            factorize_reflected="factorization",
             solve="solves",
         )
         if self.exact:

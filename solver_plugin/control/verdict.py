@@ -109,7 +109,7 @@ class Verdict:
         )
         net = max(1.0, norms(iterate.gradient)[1], norms(iterate.lagrangian - iterate.gradient)[1])
         residuals = np.maximum(np.abs(iterate.stationarity) - np.minimum(noise, EXCUSABLE * net), 0.0)
-        dual = norms(residuals)[1] / min(iterate.dual_scale, ALLOWANCE * net)
+        dual = norms(residuals / np.minimum(np.maximum(iterate.column_terms / 10, iterate.dual_scale), ALLOWANCE * net))[1]
         scaled = max(iterate.primal_error, dual, product / iterate.product_scale)
         if scaled > 100 * self._loose_tolerance:
             return math.inf, math.inf

@@ -1,5 +1,6 @@
 """The barrier parameter: the monotone rule of section 2.1, and an adaptive one that falls back on it."""
 
+import math
 from collections import deque
 
 from solver_plugin.ipm.bound_kernels import complementarity_after
@@ -46,17 +47,31 @@ class MonotoneBarrier:
         self.mu = mu
         self.floor = min(floor, mu)
         self._least = least
+        self._objective, self._convex_steps, self._level = -math.inf, math.inf, 0.0
         self._steps = 0  # the long ones on this barrier problem
         self._nonconvex = False  # whether this barrier problem has shown negative curvature
 
     def update(self, step: Step) -> None:
+        """On a nonconvex problem, mu stays above what the last step gained for each bound.
+
+        Below that, the iterate is pressed against bounds that it has yet to leave, and creeps along them.
+        """
+        iterate, before = step.iterate, self._objective
+        self._objective, self._level = iterate.point.objective, 0.0
+        if self._convex_steps < TUNING.gain_memory and iterate.bound_count and TUNING.gain:
+            gain = max(0.0, before - self._objective) / max(step.primal_size, TUNING.gain_alpha)
+            self._level = min(gain / iterate.bound_count, TUNING.gain_rise * self.mu)
+        self._update(step)
+        self.mu = max(self.mu, self._level)
+
+    def _update(self, step: Step) -> None:
         stuck = step.kind is StepKind.TINY
         self._lower_floor(step.iterate, stuck)
         if step.primal_size >= SHORT_STEP:  # short steps want a higher mu, not a lower one
             self._steps += 1
-        stuck |= TUNING.lingering and self._steps > LINGERING_STEPS and step.iterate.primal_error <= self.mu
+        stuck |= TUNING.lingering and self._steps > TUNING.linger and step.iterate.primal_error <= self.mu
         while self.mu > self.floor and (stuck or self._solved(step.iterate)):
-            lower = LINEAR_DECREASE * self.mu
+            lower = TUNING.decrease * self.mu
             if not self._nonconvex:
                 lower = min(lower, self.mu**SUPERLINEAR_DECREASE)
             self.mu, stuck, self._nonconvex = max(self.floor, lower), False, False
@@ -73,7 +88,7 @@ class MonotoneBarrier:
         return False
 
     def _solved(self, iterate: Iterate) -> bool:
-        return iterate.error(self.mu) <= SUBPROBLEM_TOLERANCE * self.mu
+        return iterate.error(self.mu) <= TUNING.sub_tol * self.mu
 
     def _lower_floor(self, iterate: Iterate, stuck: bool) -> None:
         """If the last barrier problem is solved and the stopping test still fails, the floor was too high."""
@@ -96,7 +111,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         self._least_next = mu  # the first step is taken from a guess
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
-    def update(self, step: Step) -> None:
+    def _update(self, step: Step) -> None:
         iterate = step.iterate
         self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
         if step.kind is not StepKind.START:
@@ -113,16 +128,17 @@ class AdaptiveBarrier(MonotoneBarrier):
             self._lower_floor(iterate, False)
             self.free = True
         elif not self.retreat(iterate):
-            super().update(step)
+            super()._update(step)
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
+        self._convex_steps = 0 if newton.modification else self._convex_steps + 1
         if newton.shift:
             self.retreat(iterate)
             self._nonconvex = TUNING.gentle_nonconvex
         if not self.free:
             return centred(iterate, newton, super().direction(iterate, newton))
         affine = newton.direction(iterate, 0.0, 1.0, refine=False)
-        self.mu = max(self._probe(iterate, affine), self._least_next)
+        self.mu = max(self._probe(iterate, affine), self._least_next, self._level)
         direction = predictor_corrector(iterate, newton, affine, self.mu, boundary_fraction(iterate.error()))
         return centred(iterate, newton, direction)
 
@@ -130,7 +146,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         if not self.free:
             return False
         self.free, self._steps = False, 0
-        self.mu = max(self.floor, min(RESTART_FACTOR * iterate.mean_product, self._ceiling))
+        self.mu = max(self.floor, min(RESTART_FACTOR * iterate.mean_product, self._ceiling), self._level)
         return True
 
     def _probe(self, iterate: Iterate, affine: Direction) -> float:
@@ -140,7 +156,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         share = left / iterate.total_product
         centring = min(min(share, GREATEST_CENTRING) ** 3, GREATEST_CENTRING) if share > 0.0 else 0.0
         residual = max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)
-        least = min(LEAST_CENTRING * iterate.mean_product, RESIDUAL_SHARE * residual)
+        least = min(TUNING.centring * iterate.mean_product, TUNING.share * residual)
         mu = min(max(centring * iterate.mean_product, least), self._ceiling)
         # A step to this mu may be the last, and aiming at the floor costs no more and is more accurate.
         return mu if mu > LAST_STEP * self.floor else self.floor

@@ -22,7 +22,6 @@ def lower_neighbour(iterate: Iterate, newton: NewtonSystem) -> Point | None:
         return None
     if not (iterate.gradient.any() or problem.hessian(iterate.point.x, 1.0, 0 * iterate.y).any()):
         return _off_level_ground(iterate, newton)
-    newton.damping.weight = 0.0
     newton.load(iterate)
     change = max(np.abs(newton.hessian - hessian).max(initial=0.0), (diagonal - newton.diagonal).max())
     if newton.modification == 0.0 and change <= FLAT:  # the last Newton step has tested this matrix

@@ -101,9 +101,6 @@ class LimitedMemorySystem(NewtonSystem):
         self._columns = np.vstack([weighted, changes])
         self._middle = np.block([[weighted @ steps.T, below], [below.T, -np.diag(np.diag(inner))]])
 
-    def _factorize_reflected(self) -> float | None:
-        return None  # B is positive definite, so there is nothing to reflect
-
     def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
         inertia = self.solver.factorize(shift, dual_shift)
         if inertia is Inertia.CORRECT and self._pairs:

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from solver_plugin.ipm.barrier import MonotoneBarrier
-from solver_plugin.ipm.iterate import Iterate, Step, point_at
+from solver_plugin.ipm.iterate import Iterate, Step, StepKind, point_at
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.multipliers import MultiplierGuard
 from solver_plugin.ipm.newton import FIRST_SHIFT, NewtonSystem
@@ -68,19 +68,19 @@ def _newton_step(
 ) -> Step | None:
     """Factorize, find the direction and search along it; if that fails, again with more caution."""
     feasible = iterate.point.violation <= max(iterate.violation_noise, barrier.floor)
-    least_shift = 0.0
+    least_shift, tries = 0.0, 1 + CAUTIOUS_TRIES * feasible * TUNING.retries
     try:
-        for _ in range(1 + CAUTIOUS_TRIES * feasible * TUNING.retries):
-            if not newton.factorize(iterate, barrier.mu, least_shift):
-                return None
-            direction = barrier.direction(iterate, newton)
-            newton.learn_from(iterate, direction)
-            step = line_search.search(iterate, direction)
+        while tries and newton.factorize(iterate, barrier.mu, least_shift):
+            step = line_search.search(iterate, barrier.direction(iterate, newton))
             if step is None and barrier.retreat(iterate):
                 step = line_search.search(iterate, barrier.direction(iterate, newton))
+            flattened = newton.modification and not newton.shift
+            if flattened and (step is None or step.trials > TUNING.flat_trials or step.kind is StepKind.SOFT):
+                newton.flattening.rest()
             if step is not None:
                 return step
-            least_shift = max(FIRST_SHIFT, CAUTION_FACTOR * newton.shift)
+            if not flattened:
+                least_shift, tries = max(FIRST_SHIFT, CAUTION_FACTOR * newton.shift), tries - 1
     except ArithmeticError:
         pass
     return None

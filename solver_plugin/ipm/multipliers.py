@@ -4,7 +4,8 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.ipm.iterate import Iterate
-from solver_plugin.ipm.newton import DUAL_SHIFT, NewtonSystem
+from solver_plugin.ipm.dual_shift import DUAL_SHIFT
+from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.tuning import TUNING
 from solver_plugin.linalg.protocol import Inertia
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.ipm.bound_kernels import complete_step, fraction_to_boundary, newton_right_side
-from solver_plugin.ipm.damping import Damping
-from solver_plugin.ipm.interior import MissingInterior
+from solver_plugin.ipm.dual_shift import proximal_shift, usual_dual_shift
+from solver_plugin.ipm.flattening import Flattening
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import add_symmetric_product, norms
@@ -22,8 +22,6 @@ GREATEST_SHIFT = 1e40
 FIRST_GROWTH = 100.0
 GROWTH = 4.0  # the paper has 8; a shift nearer to the least one gives longer steps
 DECAY = 1 / 3
-DUAL_SHIFT = 1e-8
-DUAL_SHIFT_POWER = 0.25
 # Ipopt's residual_ratio_max and residual_ratio_singular, with room for a residual that stalls near the first.
 GOOD_RESIDUAL = 1e-9
 SINGULAR_RESIDUAL = 1e-5
@@ -36,46 +34,49 @@ class NewtonSystem:
     """Factorizes the matrix of equation 13 at an iterate, and solves it for directions."""
 
     def __init__(self, problem: EqualityProblem, solver: KktSolver, check_limits: Callable[[], None]) -> None:
-        self.problem, self.solver = problem, solver
-        self.shift = 0.0
-        self.dual_shift = 0.0
-        self.modification = math.nan  # the size of what was added to the Hessian: the shift, or a reflection
+        self.problem, self.solver, self._check_limits = problem, solver, check_limits
+        self.shift = self.dual_shift = 0.0
+        self.modification = math.nan  # the size of the change to the Hessian: its shift, or its flattening
         self.hessian = np.zeros(problem.hessian_pattern.columns.size)
         self.diagonal = np.zeros(problem.lower.size)
-        self.damping = Damping()
-        self.no_correction = np.zeros((2, problem.lower.size))
-        self._check_limits = check_limits
-        self._last_shift = 0.0
-        self._shift_grew = False
-        self._singular_streak = 0
+        self.flattening = Flattening(problem.hessian_pattern)
+        self._no_correction = np.zeros((2, problem.lower.size))
+        self._has_rows = problem.jacobian_pattern.row_count > 0
+        self._last_shift, self._shift_grew, self._singular_streak = 0.0, False, 0
         self._mu = self._steepness = 1.0
         self._latest: tuple[Iterate | None, Vector] = None, self.hessian
-        self._interior = MissingInterior()
 
     def factorize(self, iterate: Iterate, mu: float, least_shift: float = 0.0) -> bool:
-        """Find shifts that give the matrix the right inertia; False if there are none."""
-        self._mu = mu
-        self._steepness = min(1.0, norms(iterate.column_terms)[1] or 1.0) if TUNING.relative_shift else 1.0
+        """Change the matrix as little as gives it the right inertia; False if nothing does."""
+        self._mu, self._steepness = mu, min(1.0, norms(iterate.column_terms)[1] or 1.0)
         self.load(iterate)
-        degenerate = (
-            TUNING.degenerate_streak
-            and self._singular_streak >= DEGENERATE_STREAK
-            and self._singular_streak % RECHECK_INTERVAL != 0
-        )
-        dual_shift = self._usual_dual_shift() * max(
-            float(degenerate), TUNING.missing_interior * self._interior.share(iterate)
-        )
-        if not (least_shift or dual_shift) and (size := self._factorize_reflected()) is not None:
-            self.shift, self.dual_shift, self.modification = 0.0, 0.0, size
-            self._shift_grew, self._singular_streak = False, 0
-            return True
-        if (
-            TUNING.remembered_shift and self._shift_grew
-        ):  # the last matrix needed about that shift, and this one is much like it
-            least_shift = max(least_shift, DECAY * self._last_shift)
-        found = self._correct_inertia(least_shift, dual_shift)
+        streak = self._singular_streak * TUNING.degenerate_streak
+        degenerate = streak >= DEGENERATE_STREAK and streak % RECHECK_INTERVAL != 0
+        dual_shift = max(usual_dual_shift(mu) * degenerate, proximal_shift(iterate, mu))
+        found = not least_shift and self._flatten(iterate, dual_shift)
+        if not found:
+            if self._shift_grew and TUNING.remembered_shift:  # this matrix is much like the last one
+                least_shift = max(least_shift, DECAY * self._last_shift)
+            found = self._correct_inertia(least_shift, dual_shift)
         self._singular_streak = self._singular_streak + 1 if degenerate or self.dual_shift > dual_shift else 0
         return found
+
+    def _flatten(self, iterate: Iterate, dual_shift: float) -> bool:
+        exact = self.hessian
+        for share in self.flattening.shares(iterate, self._mu):
+            self.hessian = self.flattening.applied(exact, share)
+            self.solver.set_matrix(self.hessian, iterate.jacobian, self.diagonal)
+            inertia = self._factorize_shifted(0.0, dual_shift)
+            if inertia is Inertia.SINGULAR and self._has_rows and not dual_shift:
+                inertia = self._factorize_shifted(0.0, dual_shift := usual_dual_shift(self._mu))
+            if inertia is Inertia.CORRECT:
+                self.shift, self.dual_shift, self.modification, self._shift_grew = 0.0, dual_shift, 1.0 - share, False
+                self.flattening.share = share
+                return True
+            self._check_limits()
+        if self.hessian is not exact:
+            self.load(iterate)
+        return False
 
     def _hessian_at(self, iterate: Iterate) -> Vector:
         if self._latest[0] is not iterate:
@@ -91,8 +92,6 @@ class NewtonSystem:
     def load(self, iterate: Iterate) -> None:
         self.hessian = self._hessian_at(iterate)
         self.diagonal = barrier_diagonal(iterate)
-        if self.damping.weight:
-            self.diagonal += self.damping.diagonal(iterate.point.gaps)
         self.solver.set_matrix(self.hessian, iterate.jacobian, self.diagonal)
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
@@ -109,7 +108,7 @@ class NewtonSystem:
     ) -> Direction:
         """The Newton direction towards the point of the central path at mu."""
         point, count = iterate.point, iterate.point.x.size
-        correction = self.no_correction if correction is None else correction
+        correction = self._no_correction if correction is None else correction
         constraints = point.constraints if constraints is None else constraints
         right_side = np.empty(count + constraints.size)
         newton_right_side(iterate.lagrangian, constraints, point.gaps, mu, correction, right_side)
@@ -125,23 +124,14 @@ class NewtonSystem:
         while not self.solver.residual <= GOOD_RESIDUAL:
             if self.solver.increase_quality():
                 shifts = self.shift, self.dual_shift
-            elif self.dual_shift >= self._usual_dual_shift() or self.solver.residual <= SINGULAR_RESIDUAL:
+            elif not self._has_rows or self.dual_shift >= usual_dual_shift(self._mu) or self.solver.residual <= SINGULAR_RESIDUAL:
                 break
             else:
-                shifts = self.shift, self._usual_dual_shift()
+                shifts = self.shift, usual_dual_shift(self._mu)
             if not self._correct_inertia(*shifts):
                 raise ArithmeticError("no shift gives the Newton matrix the right inertia")
             solution = self.solve(right_side)
         return solution
-
-    def _factorize_reflected(self) -> float | None:
-        return self.solver.factorize_reflected()
-
-    def learn_from(self, iterate: Iterate, direction: Direction) -> None:
-        """Adjust the damping to how much of this direction the bounds allow."""
-        if TUNING.damping and iterate.bound_count and (self.modification or self.damping.weight):
-            curvature = self.curvature(direction.x)
-            self.damping.learn(iterate.point.gaps, direction, curvature, self.modification > 0.0)
 
     def curvature(self, vector: Vector) -> float:
         """v'(H + diagonal)v for the loaded matrix, without its shift."""
@@ -159,21 +149,19 @@ class NewtonSystem:
 
     def forget(self) -> None:
         """After a jump to another point, the shifts that were needed before say nothing."""
-        self._last_shift, self._shift_grew, self._interior = 0.0, False, MissingInterior()
-        self.damping = Damping()
+        self._last_shift, self._shift_grew = 0.0, False
 
     def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
         return self.solver.factorize(shift, dual_shift)
 
     def _correct_inertia(self, shift: float, dual_shift: float) -> bool:
-        has_rows = self.problem.jacobian_pattern.row_count > 0
         self._shift_grew = False
         while (inertia := self._factorize_shifted(shift, dual_shift)) is not Inertia.CORRECT:
             self._check_limits()
-            if inertia is Inertia.SINGULAR and has_rows and not dual_shift:
-                dual_shift = self._usual_dual_shift()
+            if inertia is Inertia.SINGULAR and self._has_rows and not dual_shift:
+                dual_shift = usual_dual_shift(self._mu)
                 continue
-            if inertia is Inertia.SINGULAR and has_rows and shift > 0.0:
+            if inertia is Inertia.SINGULAR and self._has_rows and shift > 0.0:
                 dual_shift = min(10 * dual_shift, 1.0)  # too small to tell from round-off
             self._shift_grew = shift > 0.0 and self._last_shift > 0.0
             shift = self._next_shift(shift)
@@ -194,8 +182,6 @@ class NewtonSystem:
             )
         return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else GROWTH)
 
-    def _usual_dual_shift(self) -> float:
-        return DUAL_SHIFT * self._mu**DUAL_SHIFT_POWER if self.problem.jacobian_pattern.row_count else 0.0
 
 
 def barrier_diagonal(iterate: Iterate) -> Vector:

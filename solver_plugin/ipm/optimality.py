@@ -54,7 +54,7 @@ def own_errors(iterate: Iterate, sizes: OwnSizes, misses: Vector, residuals: Vec
     return Errors(
         misses / sizes.rows / ALLOWANCE,
         residuals / np.maximum(sizes.columns, least / sizes.variables) / ALLOWANCE,
-        products / np.maximum(sizes.columns * sizes.variables, least) / T.product_allowance,
+        products / np.maximum(np.maximum(sizes.columns, T.faint * objective) * sizes.variables, least) / T.product_allowance,
         overall / ALLOWANCE,
         norms(products)[1] / min(objective, max(abs(iterate.point.objective), T.net * objective)) / ALLOWANCE,
     )

@@ -44,7 +44,7 @@ def variable_sizes(problem: Subproblem, x: Vector, given: Vector, curvature: boo
     sizes = np.where(np.isnan(sizes), 1.0, sizes)
     if T.smooth:
         sizes = survey.smoothed(sizes, anchored)
-    if curvature and T.bend:
+    if curvature and T.curvature_cap:
         sizes = survey.within_curvature(sizes)
     if T.deadband:
         sizes = np.where(np.abs(np.log2(sizes)) < T.deadband, 1.0, sizes)

@@ -53,9 +53,10 @@ class StandardForm:
             self.nonlinear_variables[: self.count] = changed
 
     def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
-        if self._widest <= TUNING.widening * mu:
+        widest = TUNING.widening * mu
+        if self._widest <= widest:
             return None
-        self._widest, slacks = TUNING.widening * mu, x[self.count :]
+        self._widest, slacks = widest, x[self.count :]
         at_lower = slacks - self.lower[self.count :] < self.upper[self.count :] - slacks
         change = self._widen(np.minimum(self._widening, self._widest))
         return np.append(x[: self.count], slacks + np.where(at_lower, -change, change))
