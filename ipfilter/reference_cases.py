@@ -11,7 +11,10 @@ from plant_io.errors import suggestion
 CASE_NAMES = tuple(PUBLISHED)
 NO_OPTIONS_FILE = {"option_file_name": ""}  # one that lies in the folder was meant for some other model
 CAVEAT = (
-    "N variables, M equations, S degrees of freedom left by the binding limits. The paper's figures are for "
+    "N variables, M equations, S superbasics: N - M less the binding limits. A blend's profit is linear, "
+    "so its optimum is as a rule a vertex, with S = 0. The paper's S for the blends is above N - M, which by "
+    "its own definition cannot be, so it counts something else. For steam the two agree.\n"
+    "The paper's figures are for "
     "IPOPT, on an 800 MHz Pentium III. Audet-Hansen is reconstructed. The industrial data and the steam "
     "readings are synthetic, so those objectives cannot be compared with the paper's."
 )

@@ -22,6 +22,7 @@ from pooling_models.network.limits import (
 from pooling_models.network.operating import decided_arcs
 from pooling_models.network.plain import plain_network
 from pooling_models.network.rules import IndexRule
+from pooling_models.programs.scales import term_scales
 from pooling_models.terms import Specification, Terms, mixture_limits
 from solver_plugin.arrays import Vector
 
@@ -90,8 +91,7 @@ class _Builder:
         self.model.periods = pyo.Set(initialize=self.periods)
         self.model.terms = pyo.Set(initialize=terms.names)
         # Each row is divided by its term's range, so that its residual is a volume whatever the unit.
-        ranges = terms.high.max(axis=(0, 1)) - terms.low.min(axis=(0, 1))
-        self.ranges = np.where(ranges > 0, ranges, 1.0).tolist()
+        self.ranges = term_scales(terms)[1].tolist()
         self.prices = penalties(network)
         self.prices |= dict.fromkeys(anchor_limits(network), network.anchor.cost) if network.anchor else {}
         self._miss_number = {limit: number for number, limit in enumerate(self.prices)}

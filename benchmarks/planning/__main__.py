@@ -5,7 +5,7 @@
     python -m benchmarks.planning schedules POOLING/scheduling --scip
     python -m benchmarks.planning local
 
-daily      the generated fortnight, its outage, the same under rules of operation, and 90 days
+daily      the generated fortnight, its outage, the same under rules of operation, 90 days, 52 weeks
 small      small networks with every rule, against all their decisions enumerated
 schedules  the networks of a folder. The public ones are at github.com/arshb11/mpbp-instances
 local      successive linear programs beside the interior-point solver, from the same start
@@ -18,7 +18,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.planning.gasoline import gasoline_plan, with_outage, with_rules
+from benchmarks.planning.gasoline import gasoline_plan, weekly_plan, with_outage, with_rules
 from benchmarks.planning.scip import solve_with_scip
 from benchmarks.planning.small import enumerated_optimum, small_network
 from pooling_models import Network, plan_blend, read_network
@@ -67,6 +67,7 @@ def daily(arguments: argparse.Namespace) -> None:
         _line(f"outage {seed}", *_planned(with_outage(fortnight), 20))
         _line(f"under rules {seed}", *_planned(with_rules(fortnight), 30))
         _line(f"90 days {seed}", *_planned(gasoline_plan(90, seed), 60))
+        _line(f"52 weeks {seed}", *_planned(weekly_plan(52, seed), 60))
 
 
 def small(arguments: argparse.Namespace) -> None:
@@ -94,9 +95,10 @@ def schedules(arguments: argparse.Namespace) -> None:
 def local(arguments: argparse.Namespace) -> None:
     _line("network", "LP profit", "CPU seconds", "IP profit", "CPU seconds")
     networks = {"Audet-Hansen, 25 days": audet_hansen(25), "fortnight": gasoline_plan()}
-    for name, network in (networks | {"90 days": gasoline_plan(90), "refinery, 1 day": refinery(1)}).items():
+    networks |= {"90 days": gasoline_plan(90), "52 weeks": weekly_plan(), "refinery, 1 day": refinery(1)}
+    for name, network in networks.items():
         expanded, cells = Expanded(network), []
-        flows = Prover(expanded).stages()[0](math.inf)
+        flows = Prover(expanded).stages()[:2][-1](math.inf)
         for move in ("from_flows", "interior"):
             began = time.process_time()
             found, _, compiling = Mover(expanded, (), 0, time.time() + arguments.time_limit)(

@@ -94,13 +94,15 @@ def gasoline_plan(days: int = 14, seed: int = 0) -> Network:
 
 
 def with_outage(network: Network) -> Network:
-    """No reformate or alkylate runs down after the first day."""
+    """No reformate or alkylate runs down, and none can be bought, after the first day."""
+
+    out = ("Reformate", "Alkylate", "Bought alkylate")
 
     def stopped(feed: Feed) -> Feed:
         rates = (float(network.by_period(feed.max_supply)[0]), *[0.0] * (len(network.periods) - 1))
         return (
-            replace(feed, min_supply=rates, max_supply=rates)
-            if feed.name in ("Reformate", "Alkylate")
+            replace(feed, min_supply=rates if feed.min_supply else 0.0, max_supply=rates)
+            if feed.name in out
             else feed
         )
 
@@ -131,4 +133,50 @@ def with_rules(network: Network) -> Network:
         ],
         products=[lifted(product) for product in network.products],
         arcs=[replace(arc, min_batch=2.0) if arc.target in tanks else arc for arc in network.arcs],
+    )
+
+
+def weekly_plan(weeks: int = 52, seed: int = 0) -> Network:
+    """Eight feeds whose prices and qualities drift, five shared tanks and four products: far from linear."""
+    generator = np.random.default_rng(seed)
+
+    def drifting(level: float, spread: float) -> tuple[float, ...]:
+        season = np.sin(generator.uniform(0, 2 * np.pi) + 2 * np.pi * np.arange(weeks) / 26)
+        return tuple(
+            (level * (1 + spread * (season + generator.uniform(-0.5, 0.5, weeks)))).round(3).tolist()
+        )
+
+    names, levels = ("sulfur", "metals", "acid"), generator.uniform(0.5, 4, (8, 3))
+    feeds = [
+        Feed(
+            f"feed {number}",
+            drifting(60 - 3 * row.sum(), 0.08),
+            {name: drifting(level, 0.1) for name, level in zip(names, row, strict=True)},
+            max_supply=150.0,
+        )
+        for number, row in enumerate(levels)
+    ]
+    tank = Tank(50.0, dict.fromkeys(names, 2.0), min_stock=20.0, max_stock=400.0, holding_cost=0.2)
+    pools = [Pool(f"tank {number}", tank=tank) for number in range(5)]
+    products = [
+        Product(
+            f"product {number}",
+            drifting(70 - 8 * limit, 0.05),
+            max_demand=200.0,
+            quality_max=dict.fromkeys(names, limit),
+        )
+        for number, limit in enumerate((1.8, 2.1, 2.4, 2.8))
+    ]
+    arcs = [
+        Arc(feeds[feed].name, pool.name) for pool in pools for feed in generator.choice(8, 3, replace=False)
+    ]
+    arcs += [Arc(pool.name, product.name) for pool in pools for product in products]
+    return Network(
+        feeds,
+        pools,
+        products,
+        arcs,
+        [Quality(name) for name in names],
+        tuple(range(1, weeks + 1)),
+        "Synthetic year",
     )

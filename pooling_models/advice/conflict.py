@@ -50,7 +50,8 @@ def find_conflict(network: Network, deadline: float) -> list[Limit]:
     causes = [
         datum
         for datum, variants in _neutral_data(core, limits)
-        if not all(_is_ruled_out(variant, strength, deadline) for variant in variants)
+        if time.time() < deadline
+        and not all(_is_ruled_out(variant, strength, deadline) for variant in variants)
         and time.time() < deadline
     ]
     return [*causes, *limits]
@@ -188,7 +189,7 @@ def _is_ruled_out(network: Network, strength: int, deadline: float, guessing: bo
     if prover.infeasible or not (decisions := Decisions(expanded)).arcs.size:
         return prover.infeasible
     if strength > 1:
-        search = Scheduler(expanded, 0, deadline, Effort(work=_BRANCHING_WORK, any_plan=True))
+        search = Scheduler(expanded, 0, deadline, Effort(work=_BRANCHING_WORK, work_with_plan=0.0))
         if search.run() == "interrupted":
             raise KeyboardInterrupt
         return search.prover.infeasible

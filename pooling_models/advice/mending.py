@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pooling_models.bound.prover import Prover
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import all_limits, no_limit, with_limits
 from pooling_models.programs.expanded import Expanded
-from pooling_models.schedule.decisions import Decisions
-from pooling_models.schedule.driver import search_kind, some_plans
+from pooling_models.schedule.driver import search_kind
 from pooling_models.search.driver import Effort
-from pooling_models.search.moves import Found, Move, Mover, kept_distinct
 from pooling_models.simulation import TOLERANCE, simulate
 from solver_plugin.arrays import Vector
 
@@ -26,10 +23,8 @@ _YIELDING = (
     ("min_supply", "max_supply", "min_throughput", "capacity", "min_flow", "max_flow"),
 )
 _DIGITS = 6
-_MOVES = ("from_flows", "fresh", "fresh", "restrict", "shake", "fresh", "restrict")
-_ENOUGH_WORK = 0.2  # once there is a mend, on making it smaller
-_NEAR_LEAST = 0.01
-_ANY_PLAN = Effort(work=1.0, any_plan=True)
+_LEAST_MISSES = Effort(gap=0.01, attempts=10, work_with_plan=0.2)
+_ANY_PLAN = Effort(work=1.0, work_with_plan=0.0)
 
 
 class Change(NamedTuple):
@@ -79,8 +74,7 @@ def ease(
     """The least sum of relative changes to these limits that is found to give a plan."""
     known = [] if start is None else [start.flows]
     if time.time() < deadline:
-        expanded = Expanded(network, elastic)
-        known = [*_least_misses(expanded, known, seed, deadline), *known]
+        known = [*_searched(Expanded(network, elastic), seed, deadline, _LEAST_MISSES, *known), *known]
     for flows in known:
         changes = [
             Change(limit, _rounded_outward(reading.actual[period], limit.is_lower))
@@ -97,34 +91,19 @@ def ease(
 def dropping(network: Network, rule: Limit, seed: int, deadline: float) -> Mend | None:
     """A plan without this rule of operation, if one is soon found."""
     expanded = Expanded(with_limits(network, {rule: no_limit(rule)}))
-    search = search_kind(expanded)(expanded, seed, deadline, _ANY_PLAN)
-    if search.run() == "interrupted":
+    plans = _searched(expanded, seed, deadline, _ANY_PLAN)
+    return Mend([Change(rule, no_limit(rule))], plans[0]) if plans else None
+
+
+def _searched(
+    expanded: Expanded, seed: int, deadline: float, effort: Effort, start: Vector | None = None
+) -> list[Vector]:
+    """The plans [period, arc] of a short search, the best first."""
+    search = search_kind(expanded)(expanded, seed, deadline, effort)
+    if search.run(start) == "interrupted":
         raise KeyboardInterrupt
-    return Mend([Change(rule, no_limit(rule))], search.best[1].flows) if search.best else None
-
-
-def _least_misses(expanded: Expanded, starts: list[Vector], seed: int, deadline: float) -> list[Vector]:
-    if (decisions := Decisions(expanded)).arcs.size:
-        return [expanded.plan_flows(found.flows) for found in some_plans(decisions, seed, deadline)]
-    prover, relaxed = Prover(expanded), None
-    for stage in prover.stages()[:2]:
-        relaxed = flows if (flows := stage(deadline)) is not None else relaxed
-        if prover.infeasible and not starts:
-            return []
-    moves: list[tuple[str, Vector | None]] = [("polish", expanded.scaled_flows(flows)) for flows in starts]
-    moves += [(name, relaxed) for name in _MOVES[relaxed is None :]]
-    known: list[Found] = []
-    work = 0.0
-    for number, (name, flows) in enumerate(moves):
-        if name in ("restrict", "shake") and not (known and expanded.varied.any()):
-            name = "fresh"
-        found, spent, _ = Mover(expanded, known, seed, deadline)(Move(name, number, flows))
-        known, work = kept_distinct([*known, *filter(None, [found])]), work + spent
-        if known and not known[0].miss:
-            least = prover.bound - known[0].merit <= _NEAR_LEAST * abs(known[0].merit)
-            if least or (work > _ENOUGH_WORK and number >= len(starts)):
-                break
-    return [expanded.plan_flows(found.flows) for found in known if not found.miss]
+    found = [search.best[0], *search.known] if search.best else []
+    return [expanded.plan_flows(plan.flows) for plan in found if not plan.miss]
 
 
 def _rounded_outward(value: float, down: bool) -> float:

@@ -10,7 +10,7 @@ from scipy import sparse
 from pooling_models.network.data import Limit, Network
 from pooling_models.network.limits import amount_limits, anchor_limits, penalties
 from pooling_models.network.plain import plain_network
-from pooling_models.programs.scales import largest_ordinary_gain, ordinary_range, real_sizes, typical_size
+from pooling_models.programs.scales import largest_ordinary_gain, real_sizes, term_scales, typical_size
 from pooling_models.programs.specifications import Specifications
 from pooling_models.terms import Terms, mixture_limits
 from solver_plugin.arrays import Indices, Mask, Vector
@@ -285,9 +285,8 @@ class Expanded:
         terms = self.terms
         self.kept_terms = np.flatnonzero(terms.tracked.any(axis=0))
         values = terms.values[:, self.kept_terms]
-        least, most = (ends[self.kept_terms] for ends in ordinary_range(terms))
-        self.term_centre = np.nan_to_num((least + most) / 2)
-        self.term_range = np.where(most > least, most - least, np.maximum(np.abs(self.term_centre), 1e-6))
+        centres, ranges = term_scales(terms)
+        self.term_centre, self.term_range = centres[self.kept_terms], ranges[self.kept_terms]
         shape = (self.sink + 1, self.kept_terms.size)
         self.values, self.tracked = np.zeros(shape), np.zeros(shape, dtype=bool)  # [node, term]
         self.values[self.mixer_count : self.sink] = np.nan_to_num(

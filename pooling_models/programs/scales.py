@@ -43,8 +43,8 @@ def largest_ordinary_gain(gains: Vector) -> float:
     return float(sizes[sizes <= _PENALTY_RATIO * max(gains.max(), typical_size(sizes))].max())
 
 
-def ordinary_range(terms: Terms) -> tuple[Vector, Vector]:
-    """The least and greatest value of each term among the ingredients, with outliers drawn in."""
+def term_scales(terms: Terms) -> tuple[Vector, Vector]:
+    """The centre and the range of each term among the ingredients, with outliers drawn in."""
     sizes = np.array(
         [typical_size(column[column > 0]) if (column > 0).any() else 0.0 for column in np.abs(terms.values.T)]
     )
@@ -54,4 +54,6 @@ def ordinary_range(terms: Terms) -> tuple[Vector, Vector]:
             level = abs(entry.constant) + np.abs(entry.weights[1:]) @ sizes[list(entry.terms[1:])]
             reach[entry.terms[0]] = max(reach[entry.terms[0]], level)
     values = np.clip(terms.values, -_OUTLIER_RATIO * reach, _OUTLIER_RATIO * reach)
-    return np.fmin.reduce(values), np.fmax.reduce(values)
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    centre = np.nan_to_num((least + most) / 2)
+    return centre, np.where(most > least, most - least, np.maximum(np.abs(centre), 1e-6))

@@ -60,7 +60,9 @@ def blend_lines(network: Network, blends: Any, period: int, every_step: bool = F
     return pd.DataFrame(lines, columns=columns).iloc[:, int(not every_step) :]
 
 
-def _quality_lines(network: Network, qualities: Any, period: int, places: list[str]) -> pd.DataFrame:
+def _quality_lines(
+    network: Network, qualities: Any, period: int, places: list[str], drawn: set[str]
+) -> pd.DataFrame:
     """A tank without limits of its own is shown against those of its grade."""
     rows, grades = (
         _of_period(network, qualities, period).set_index(["where", "quality"]),
@@ -70,6 +72,7 @@ def _quality_lines(network: Network, qualities: Any, period: int, places: list[s
     for place in places:
         for quality in network.qualities:
             value, least, most = rows.loc[(place, quality.name), ["value", "min", "max"]]
+            own = least, most
             if place in grades:
                 theirs = rows.loc[(grades[place].name, quality.name)]
                 least, most = np.fmax(least, theirs["min"]), np.fmin(most, theirs["max"])
@@ -85,6 +88,8 @@ def _quality_lines(network: Network, qualities: Any, period: int, places: list[s
                 else f"max {ends[1]}" * bool(ends[1])
             )
             state = "OFF" if room < -1e-6 else "on the limit" if room <= 1e-6 else ""
+            if state == "OFF" and place not in drawn and not (value < own[0] or value > own[1]):
+                state = "off grade, with no lifting"
             lines.append(
                 (
                     f"{quality.name}, {quality.unit}" if quality.unit else quality.name,
@@ -132,8 +137,12 @@ def blend_sheets(findings: Findings, tables: Mapping[str, Any], warning: str = "
             page.table(lines, caption="Blends and movements, in the order of running", tones=totals)
         else:
             page.paragraph("Nothing is moved.")
-        drawn = [place for place in places if place in {*moves["to"], *moves["from"]}]
-        if len(qualities := _quality_lines(network, tables["qualities"], period, drawn)):
+        shown_places = [place for place in places if place in {*moves["to"], *moves["from"]}]
+        if len(
+            qualities := _quality_lines(
+                network, tables["qualities"], period, shown_places, set(moves["from"])
+            )
+        ):
             page.table(qualities, caption="Predicted qualities, after mixing with what is in the tank")
         if len(stock := _of_period(network, tables["stock"], period)):
             stock = stock.drop(columns="period").rename(

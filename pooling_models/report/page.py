@@ -30,7 +30,7 @@ _LABELLED_ARCS, _DRAWN_ARCS = 30, 70
 _RECIPE_BARS, _MOST_BARS = 16, 60
 _QUALITY_PANELS, _STOCK_PANELS = 9, 24
 _BLEND_PANELS, _TREND_LINES = 8, 6
-_OPEN_ROWS = 15
+_OPEN_ROWS, _MOST_FIGURES = 15, 5
 
 
 def page_of(findings: Findings, tables: Tables, warning: str = "") -> Page:
@@ -42,7 +42,8 @@ def page_of(findings: Findings, tables: Tables, warning: str = "") -> Page:
     page.alert(findings.message, TONES.get(findings.status, "bad"))
     for note in filter(None, [warning, *findings.notes]):
         page.alert(note, "warning")
-    page.figures(headline(findings))
+    figures = headline(findings)
+    page.figures(dict(list(figures.items())[:_MOST_FIGURES]))
     if findings.simulation is None:
         for title, frame in advice_tables(findings).items():
             page.heading(title)

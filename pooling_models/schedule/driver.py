@@ -21,7 +21,7 @@ from pooling_models.schedule.decisions import Decisions
 from pooling_models.schedule.lanes import Lanes, Progress, Task
 from pooling_models.schedule.master import Master
 from pooling_models.search.driver import Search
-from pooling_models.search.moves import Found, Move, Mover, kept_distinct
+from pooling_models.search.moves import Move, Mover
 from solver_plugin.arrays import Mask, Vector
 from solver_plugin.linalg.threads import thread_count
 
@@ -53,25 +53,10 @@ def lanes_for(
     return Lanes(master, relaxed, np.nan_to_num(answer.duals), seed, deadline)
 
 
-def some_plans(decisions: Decisions, seed: int, deadline: float) -> list[Found]:
-    """For a short effort, and unchecked: the best first."""
-    known: list[Found] = []
-    if lanes := lanes_for(decisions, Prover(decisions.expanded), None, seed, deadline):
-        for number, name in enumerate(("rolling", "whole", "near")):
-            is_small = decisions.arcs.size <= _SMALL_SWITCHES
-            if (name == "whole" and known and not known[0].miss and not is_small) or (
-                name == "near" and not known
-            ):
-                continue
-            progress = replace(lanes, known=known)(Task(name, number, _FIRST_WORK))
-            known = kept_distinct([*known, *progress.found])
-            if progress.finished and not progress.excluded:
-                break
-    return [found for found in known if not found.miss]
-
-
 class Scheduler(Search):
     """The prover's relaxations know only `each_delivery_on_spec`. The master's bound is passed on to it."""
+
+    _recent_work = 10.0  # a gain takes a few rounds of lanes
 
     @cached_property
     def decisions(self) -> Decisions:
@@ -82,12 +67,7 @@ class Scheduler(Search):
         return self.decisions.fixed(self.decisions.widened(self.best[1].used.ravel()[self.decisions.arcs]))
 
     def _open(self, start: Vector | None) -> None:
-        expanded = self.expanded
-        self.offer_flows(expanded.plan_flows(expanded.lower))
-        if start is not None:
-            self.offer_flows(start)
-        if self.best:
-            self.known = [self.best[0]]
+        self._offer_given(start)
         stages = self.prover.stages()
         for stage in stages[:-1] if self.prover.by_terms in stages else stages:
             if not self._reason_to_stop():
@@ -96,7 +76,12 @@ class Scheduler(Search):
             fixed = Mover(self.with_decisions_fixed(), (), self.seed, self.deadline)
             if found := fixed(Move("polish", 0, self.best[0].flows)).found:
                 self._offer(found, as_start=False)
-            self.known = [self.best[0]]
+        self.known = [self.best[0]] if self.best else []
+
+    def _offer_relaxed(self, flows: Vector) -> None:
+        """These flows know nothing of the rules, which only the simulation of a plan would notice."""
+        if not self.expanded.is_elastic:
+            super()._offer_relaxed(flows)
 
     def _improve(self) -> None:
         if self._reason_to_stop():

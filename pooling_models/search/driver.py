@@ -18,7 +18,7 @@ from initialization.parallel.mapping import WorkersLostError, ordered_map
 from pooling_models.bound.prover import GAP_TOLERANCE, Prover
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
-from pooling_models.search.local import LocalSearch, Unbounded, has_many_qualities
+from pooling_models.search.local import LocalSearch, Unbounded, has_many_qualities, is_long
 from pooling_models.search.moves import Found, Move, Mover, first_move, kept_distinct
 from pooling_models.simulation import Simulation, simulate
 from solver_plugin.arrays import Vector
@@ -33,6 +33,7 @@ _BOUND_SHARE = 0.5  # of the time left, for one relaxation
 _LEAST_BRANCHING, _MOST_BRANCHING = 0.1, 2.0  # work between two rounds
 # By default a gap this small is left open, once so much work has not closed this share of it.
 _SMALL_GAP, _RECENT_WORK, _SLOW_CLOSING = 0.01, 2.0, 0.3
+_SLIGHT_GAP = 1e-3  # and one this small at once, after that much work, if there is no tree to close it
 _CONTRADICTION = 100.0  # times the tolerance of a proof
 
 
@@ -43,11 +44,16 @@ class Effort:
     gap: float | None = None  # None stops at a small gap that has ceased to close
     attempts: float = np.inf
     work: float = np.inf
-    any_plan: bool = False
+    work_with_plan: float = np.inf  # the same, once there is a plan and an attempt has been made
 
 
 class Search:
-    """`best` is at every moment the best plan that the simulation has passed."""
+    """`best` is at every moment the best plan that the simulation has passed.
+
+    If the network has elastic limits, it is the one that misses them least, and the caller must check it.
+    """
+
+    _recent_work = _RECENT_WORK
 
     def __init__(
         self,
@@ -102,15 +108,17 @@ class Search:
         return self.deadline if self.best else self._giving_up + self.compiling
 
     def _reason_to_stop(self) -> str | None:
-        if self.effort.any_plan and self.best:
-            return "attempts"
         if self.closed or (self.effort.gap is not None and self.gap <= self.effort.gap):
             return "gap"
         if self.effort.gap is None and self.gap <= _SMALL_GAP:
-            earlier = [gap for work, gap in self._gaps if work <= self.work - _RECENT_WORK]
+            if self.gap <= _SLIGHT_GAP and self.work >= self._recent_work and not self.prover.can_branch:
+                return "gap"
+            earlier = [gap for work, gap in self._gaps if work <= self.work - self._recent_work]
             if earlier and self.gap > (1 - _SLOW_CLOSING) * earlier[-1]:
                 return "gap"
         if self.attempts >= self.effort.attempts or self.work >= self.effort.work:
+            return "attempts"
+        if self.best and self.attempts and self.work >= self.effort.work_with_plan:
             return "attempts"
         return "time_limit" if time.time() >= self._last_moment else None
 
@@ -136,27 +144,30 @@ class Search:
         """The network in which the best plan's marginal values are found."""
         return self.expanded
 
+    def _offer_given(self, start: Vector | None) -> None:
+        """Doing nothing may be a plan, as may the start. As mends they would end the search too soon."""
+        if not self.expanded.is_elastic:
+            self.offer_flows(self.expanded.plan_flows(self.expanded.lower))
+            if start is not None:
+                self.offer_flows(start)
+
     def _open(self, start: Vector | None) -> None:
         """The paper's two phases, on relaxations of growing strength."""
         expanded, prover = self.expanded, self.prover
-        self.offer_flows(expanded.plan_flows(expanded.lower))
+        self._offer_given(start)
         if start is not None:
-            self.offer_flows(start)
             self._round([Move("polish", next(self._numbers), expanded.scaled_flows(start))])
         stages = prover.stages()
         for stage in stages:
             if self._reason_to_stop():
                 return
             fresh = self._relax(stage, _BOUND_SHARE if stage != stages[0] else 1.0)
-            if (
-                fresh
-                and stage == prover.by_ranges
-                and not has_many_qualities(expanded)
-                and stage != stages[-1]
-            ):
+            early = stage == prover.by_ranges and stage != stages[-1] and not has_many_qualities(expanded)
+            if fresh and (early or is_long(expanded)):
                 self._offer_restriction()
-            elif fresh and (stage == stages[-1] or not self.known):
-                self._round([Move(first_move(expanded), next(self._numbers), self._relaxed)])
+            if fresh and not early and (stage == stages[-1] or not self.known):
+                name = "from_flows" if self.known and is_long(expanded) else first_move(expanded)
+                self._round([Move(name, next(self._numbers), self._relaxed)])
             if self.known:
                 prover.watch(state_at(expanded, self.known[0].flows).excess > -1e-4)
         if not self._reason_to_stop():
@@ -178,10 +189,12 @@ class Search:
     def _offer_restriction(self) -> None:
         """A first plan for the price of one linear program."""
         assert self._relaxed is not None
-        local = LocalSearch(self.expanded, self.deadline)
+        local, before = LocalSearch(self.expanded, self.deadline), work_done()
         quick = local.with_one_side_fixed(state_at(self.expanded, self._relaxed), self.expanded.is_pool)
+        self.work += work_done() - before
         if quick is not None and local.is_feasible(quick):
-            self._offer(Found(quick.flows, quick.gain, 0.0), as_start=False)
+            self._offer(Found(quick.flows, local.merit(quick), 0.0), as_start=False)
+            self._on_change(self)
 
     def _improve(self) -> None:
         patience = _PATIENCE + _PATIENCE_PER_PAIR * min(int(self.expanded.varied.sum()), 50) ** 2
@@ -247,7 +260,9 @@ class Search:
     def _offer(self, found: Found, as_start: bool = True) -> None:
         if not found.miss and found.merit > self.gain:
             simulation = simulate(self.expanded.network, self.expanded.plan_flows(found.flows))
-            if simulation.feasible:
+            if self.expanded.is_elastic:
+                self.best, self._last_gain = (found, simulation), self.attempts
+            elif simulation.feasible:
                 if self._grows_without_limit(found.flows):
                     raise Unbounded
                 # The proof of optimality rests on the simulated profit, not on the search's own figure.

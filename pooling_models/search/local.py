@@ -19,6 +19,7 @@ from solver_plugin.arrays import Mask, Vector
 
 _DEVEX = 1  # steepest-edge weights would cost more to set up than a warm solve takes
 _MANY_ROWS, _MANY_ROWS_PER_ARC = 1000, 2
+_MANY_MIXTURES = 100
 _NEAR = 0.003  # of a term's range
 _NEW_ROWS = 3  # broken ones that enter at a time for each mixture: related qualities break together
 _MOST_STEPS = 100
@@ -40,6 +41,11 @@ class Unbounded(Exception):
 def has_many_qualities(expanded: Expanded) -> bool:
     """If so, few of the specifications can bind, and only those near their limits enter the programs."""
     return len(expanded.specifications.limits) > max(_MANY_ROWS, _MANY_ROWS_PER_ARC * expanded.tail.size)
+
+
+def is_long(expanded: Expanded) -> bool:
+    """If so, a descent by linear programs can take several times as long as the interior-point method."""
+    return expanded.periods > 1 and int(expanded.varied.sum()) >= _MANY_MIXTURES
 
 
 class LocalSearch:

@@ -10,7 +10,7 @@ import numpy as np
 from initialization.highs import work_done
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import State, state_at
-from pooling_models.search.local import LocalSearch, has_many_qualities
+from pooling_models.search.local import LocalSearch, has_many_qualities, is_long
 from pooling_models.search.restriction import best_in_neighbourhood, neighbourhood
 from solver_plugin.arrays import Mask, Vector
 
@@ -46,7 +46,9 @@ class Attempted(NamedTuple):
 
 def first_move(expanded: Expanded) -> str:
     """The quickest way from a relaxation's flows to a good plan."""
-    return "interior" if has_many_qualities(expanded) and not expanded.is_elastic else "from_flows"
+    if expanded.is_elastic:  # the Pyomo model has no such limits
+        return "polish" if is_long(expanded) else "from_flows"
+    return "interior" if has_many_qualities(expanded) or is_long(expanded) else "from_flows"
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,9 @@ class _Attempt:
         """Make the state a plan, and polish it if it may be the best so far."""
         local = self.local
         record = self.known[0].merit if self.known and not self.known[0].miss else -np.inf
-        if has_many_qualities(self.expanded) and local.is_feasible(state):
-            return Found(
-                state.flows, local.merit(state), 0.0
-            )  # polishing would take as long as a new attempt
+        if (has_many_qualities(self.expanded) or is_long(self.expanded)) and local.is_feasible(state):
+            # Polishing would take as long as a new attempt.
+            return Found(state.flows, local.merit(state), 0.0)
         if not local.is_feasible(state) or local.merit(state) > record:
             state = local.alternate(state)
         if local.is_feasible(state) and local.merit(state) - record > 1e-7 * abs(local.merit(state)):
@@ -137,7 +138,11 @@ class _Attempt:
     def polish(self) -> State | None:
         """From a plan of the user's, which may miss some limits, to the local optimum near it."""
         assert self.move.flows is not None
-        return self._descend(self._state(self.move.flows), 300.0, 0.1)
+        state = self._state(self.move.flows)
+        quick = (
+            self.local.with_one_side_fixed(state, self.expanded.is_pool) if is_long(self.expanded) else None
+        )
+        return quick if quick and self._is_plan(quick) else self._descend(state, 300.0, 0.1)
 
     def fresh(self) -> State | None:
         """Phase I at random mixtures or outlet shares, with the specifications priced."""

@@ -9,7 +9,10 @@ import pytest
 import ipfilter
 from ipfilter.cli import main
 from pooling_models import plan_blend, write_network
+from pooling_models.bound.prover import Prover
 from pooling_models.cases.literature import haverly
+from pooling_models.cases.refinery import refinery
+from pooling_models.cases.solving import solve_blend_case
 from pooling_models.programs.expanded import Expanded
 from pooling_models.programs.state import state_at
 from pooling_models.search.interior import interior_point_optimum
@@ -110,3 +113,13 @@ def test_cases_take_options_and_refuse_unknown_names(capsys):
     assert "iteration_limit" in capsys.readouterr().out
     assert main(["cases", "haverley-1"]) == 2
     assert "Did you mean 'haverly-1'" in capsys.readouterr().err
+
+
+def test_an_industrial_case_of_several_days_is_solved_and_carries_stock():
+    result = solve_blend_case("industrial", 2, {"option_file_name": ""})
+    assert result.status == "optimal" and result.simulation.feasible
+    assert result.simulation.stock[0].max() > 0
+    # The relaxation shares no code with the Pyomo model or the solver.
+    prover = Prover(Expanded(refinery(2)))
+    prover.by_ranges(float("inf"))
+    assert 0 < result.objective <= prover.bound * prover.expanded.money_unit

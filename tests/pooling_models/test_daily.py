@@ -34,6 +34,7 @@ from pooling_models import (
 from pooling_models.cases.literature import audet_hansen
 from pooling_models.programs.expanded import Expanded
 from pooling_models.report.summary import distinct_figures
+from pooling_models.search import local
 
 
 def changed(network, table, name, **fields):
@@ -65,7 +66,7 @@ def with_product_tank(tank, **limits):
 
 def test_a_fortnight_is_rolled_for_a_week_and_never_loses(tmp_path):
     write_network(gasoline_plan(), tmp_path / "0.xlsx")
-    plan = plan_blend(tmp_path / "0.xlsx", gap=0.03, time_limit=300)
+    plan = plan_blend(tmp_path / "0.xlsx", attempts=1, time_limit=300)
     for day in range(1, 8):
         assert plan.roll(path := tmp_path / f"{day}.xlsx") == []
         rest = evaluate_plan(path, plan.flows[1:])
@@ -249,3 +250,9 @@ with ProcessPoolExecutor(2, mp_context=context) as workers:
 def test_the_same_seed_and_attempts_give_the_same_plan():
     plans = [plan_blend(audet_hansen(4), seed=3, attempts=5, gap=0.0) for _ in range(2)]
     assert np.array_equal(plans[0].flows, plans[1].flows)
+
+
+def test_a_long_horizon_gets_its_first_plan_from_one_linear_program(monkeypatch):
+    monkeypatch.setattr(local, "_MANY_MIXTURES", 10)
+    plan = plan_blend(gasoline_plan(7), gap=0.005)
+    assert plan.attempts == 0 and plan.gap <= 0.005
