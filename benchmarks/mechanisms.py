@@ -24,7 +24,7 @@ from benchmarks.plant_models import model_file
 from solver_plugin.ampl.nl_file import open_model
 from solver_plugin.front_end.restated import restate
 from solver_plugin.front_end.run import run
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import MECHANISMS
 from solver_plugin.options.settings import read_settings
 
 OPTIONS = {"option_file_name": "", "threads": 1, "fallback_strategies": "no", "max_iter": 200}
@@ -74,7 +74,7 @@ def change(with_it: list[int | None], without: list[int | None]) -> str:
 
 
 def main(words: list[str] | None = None) -> None:
-    switches = [field.name for field in dataclasses.fields(TUNING) if field.type is bool]
+    switches = [field.name for field in dataclasses.fields(MECHANISMS)]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folders", type=Path, nargs="*")
     parser.add_argument("--without", nargs="+", choices=switches, default=switches, metavar="NAME")
@@ -87,9 +87,9 @@ def main(words: list[str] | None = None) -> None:
     solved = (f"{group} {len(runs) - runs.count(None)}/{len(runs)}" for group, runs in usual.items())
     print(f"{'without':<20}", *(f"{text:>22}" for text in solved), flush=True)
     for name in arguments.without:
-        setattr(TUNING, name, False)
+        setattr(MECHANISMS, name, False)
         changes = [change(usual[group], [task() for task in each]) for group, each in tasks.items()]
-        setattr(TUNING, name, True)
+        setattr(MECHANISMS, name, True)
         print(f"{name:<20}", *(f"{text:>22}" for text in changes), flush=True)
 
 

@@ -120,6 +120,8 @@ def _find_result(context: Context, multipliers: Multipliers | None) -> Result:
         return result_without_freedom(model, context.options)
     campaign = Campaign(context, multipliers)
     result = _conclude(context, campaign)
+    if result.status.solved and context.options.obj_scaling_factor == 1.0:
+        context.workspace.scaling = result.scaling
     result.attempts = max(len(campaign.findings), 1)
     if campaign.failed_block and not result.status.solved and result.status is not Status.INTERRUPTED:
         result.message += f" {campaign.failed_block}"
@@ -127,7 +129,7 @@ def _find_result(context: Context, multipliers: Multipliers | None) -> Result:
 
 
 def _conclude(context: Context, campaign: Campaign) -> Result:
-    model, start = context.model, campaign.whole.model_x(campaign.given_x)
+    model, start = context.model, campaign.whole.model_x(campaign.starter.x)
     try:
         finding = campaign.run()
     except (Stop, KeyboardInterrupt) as stop:

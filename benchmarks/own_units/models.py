@@ -288,6 +288,12 @@ CASES = {
         [lambda m: m.catalyst >= 2e-13 * m.product],
         {"product": 1e6, "catalyst": 2e-7},
     ),
+    "a leftover of round-off in a balance": Case(
+        {"spare": POSITIVE, "bought": POSITIVE},
+        lambda m: m.bought,
+        [lambda m: m.spare == 0.3 - 0.1 - 0.2, lambda m: m.spare + m.bought >= 0.7],
+        {"bought": 0.7},
+    ),
     "tolerances that fill the gap": Case(
         {"play": (None, 1e-7 + 2e-7 + 4e-7, 7e-7), "force": FREE},
         lambda m: (m.force - 1e9 * m.play) ** 2,

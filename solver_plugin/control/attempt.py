@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
-from solver_plugin.control.sizing import Start
 from solver_plugin.control.stopwatch import Stopwatch
 from solver_plugin.control.strategies import Strategy
 from solver_plugin.control.supervisor import Supervisor
-from solver_plugin.control.verdict import Verdict, meets_rows
+from solver_plugin.control.verdict import FLOOR_SHARE, Verdict, Watches, meets_rows
 from solver_plugin.control.workspace import Workspace
 from solver_plugin.equations.root import Referee, RootSearch
 from solver_plugin.ipm.barrier import AdaptiveBarrier, MonotoneBarrier
@@ -20,15 +19,14 @@ from solver_plugin.ipm.iterate import Iterate, Point, Step, point_at
 from solver_plugin.ipm.limited_memory import LimitedMemorySystem
 from solver_plugin.ipm.line_search import LineSearch
 from solver_plugin.ipm.loop import Ending, Outcome, interior_point
-from solver_plugin.ipm.multipliers import least_squares_start
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.ipm.restoration import Restoration
 from solver_plugin.ipm.start import constant_bound_multipliers, first_bound_multipliers, pushed_inside
-from solver_plugin.ipm.tuning import TUNING
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem, Scaling
+from solver_plugin.scaling.start import Start
 from solver_plugin.wrappers.restoration import RestorationProblem
 from solver_plugin.wrappers.standard_form import StandardForm
 from solver_plugin.wrappers.subproblem import Subproblem
@@ -65,6 +63,7 @@ class Attempt:
         self.form = StandardForm(
             problem, scaling, np.minimum(self._options.bound_relax_factor, most), self.exact
         )
+        self.form.noise = start.noise[rows] * scaling.constraints
         if not self.exact:
             self.form.find_nonlinear_variables(start.x, start.nearby)
         pushes = start.entry.push, start.entry.fraction
@@ -72,6 +71,7 @@ class Attempt:
             self.form.with_slacks(start.x), self.form.lower, self.form.upper, *pushes
         )
         self.witness: Iterate | None = None  # of feasibility
+        self.wanted_moves: Vector | None = None  # where the steps were jammed, in scaled units
         self._method = ""
 
     @cached_property
@@ -87,7 +87,7 @@ class Attempt:
                 norms(iterate.point.constraints / form.scaling.constraints)[1]
                 <= max(options.acceptable_constr_viol_tol, options.constr_viol_tol)
             ),
-            lambda step: supervisor.record(form, step, options.tol / 11, 0.0),
+            lambda step: supervisor.record(form, step, FLOOR_SHARE * options.tol, 0.0),
             supervisor.permit_iteration,
             supervisor.check_limits,
             supervisor.log.note,
@@ -99,19 +99,8 @@ class Attempt:
             None if given is None else np.clip(form.with_slacks(given), form.lower, form.upper), self._pushed
         ), search
 
-    def sizes_by_first_step(self, given: Vector) -> Vector | None:
-        """Larger sizes, if the shortest step to the rows takes variables without a start far beyond theirs."""
-        form = self.form
-        blank = given == np.clip(0.0, form.inner.variable_lower, form.inner.variable_upper)
-        first, step = self._first
-        if step is None:
-            return None
-        moves = np.where(blank, np.minimum(np.abs(step), form.upper - form.lower)[: form.count], 0.0)
-        return np.maximum(moves, 1.0) / form.scaling.variables if moves.max() > TUNING.far_step else None
-
-    def run(self, patience: float, mind_feasibility: bool, may_rescale: bool) -> Outcome:
-        """`patience` is the number of steps without progress after which the attempt gives up."""
-        self._watches, first = (patience, mind_feasibility, may_rescale), self._first[0]
+    def run(self, watches: Watches) -> Outcome:
+        self._watches, first = watches, self._first_iterate()
         if not (first.point.defined() and first.defined()):
             return Outcome(Ending.NO_STEP, first)
         outcome = self._iterate_from(first, self.start.entry.mu, self.strategy.feasibility_first)
@@ -121,27 +110,20 @@ class Attempt:
             outcome = lower
         return outcome
 
-    @cached_property
-    def _first(self) -> tuple[Iterate, Vector | None]:
-        """The first iterate, and the shortest step from it to the linearized rows if that comes with it."""
+    def _first_iterate(self) -> Iterate:
         form, options, entry = self.form, self._options, self.start.entry
         point = point_at(form, self._pushed)
         if entry.multipliers is not None:
             y, z = form.own_multipliers(entry.multipliers)
             z = np.fmax(z, entry.least_multiplier) * constant_bound_multipliers(point, 1.0)
-            return Iterate(form, point, np.nan_to_num(y), z), None
-        if options.bound_mult_init_method == "mu-based":
-            z = entry.mu / point.gaps
-        else:
-            z = first_bound_multipliers(point, options.bound_mult_init_val)
-        first = Iterate(form, point, np.zeros_like(point.constraints), z)
-        return (
-            least_squares_start(first, self.newton) if point.defined() and first.defined() else (first, None)
-        )
+            return Iterate(form, point, np.nan_to_num(y), z)
+        mu_based = options.bound_mult_init_method == "mu-based"
+        z = entry.mu / point.gaps if mu_based else first_bound_multipliers(point, options.bound_mult_init_val)
+        return Iterate(form, point, np.zeros_like(point.constraints), z)
 
     def _iterate_from(self, start: Iterate, mu: float, restore_first: bool = False) -> Outcome:
         options = self._options
-        verdict = Verdict(self.form, self.newton, options, *self._watches)
+        verdict = Verdict(self.form, self.newton, options, self._watches)
         filter_ = Filter(start.point.violation, 1.0 if self.strategy.cautious else LARGE_VIOLATION)
         restoration = Restoration(
             self.newton,
@@ -175,12 +157,13 @@ class Attempt:
             return outcome
 
         try:
-            line_search = LineSearch(self.newton, filter_, options)
+            line_search = LineSearch(self.newton, filter_, options.max_soc)
             outcome = interior_point(start, self.newton, barrier, line_search, review, restoration)
         finally:
+            self.wanted_moves = verdict.misfit.wanted_moves
             seen = verdict.nearly_feasible
             if seen and meets_rows(
-                self.form, seen, max(options.tol, options.acceptable_tol), options.acceptable_constr_viol_tol
+                self.form, seen, verdict.loose_tolerance, options.acceptable_constr_viol_tol
             ):
                 self.witness = seen
         if outcome.ending not in (*SOLVED, Ending.DIVERGING) and verdict.acceptable:

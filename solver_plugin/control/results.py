@@ -6,12 +6,14 @@ from solver_plugin.arrays import Mask, Vector
 from solver_plugin.control.attempt import Context
 from solver_plugin.control.findings import Finding
 from solver_plugin.control.linearization import FinalLinearization
-from solver_plugin.control.redundancy import row_misses
-from solver_plugin.diagnosis.advice import describe_failure
+from solver_plugin.control.redundancy import row_misses, row_terms
+from solver_plugin.control.verdict import errors_at
+from solver_plugin.diagnosis.advice import describe_failure, describe_unsettled
 from solver_plugin.diagnosis.infeasibility import describe_conflict
 from solver_plugin.diagnosis.runaway import describe_runaway
 from solver_plugin.diagnosis.wording import listed
 from solver_plugin.ipm.iterate import Iterate
+from solver_plugin.ipm.loop import Ending
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Result, Status
@@ -47,7 +49,8 @@ def result_of_finding(context: Context, finding: Finding, set_aside: Mask) -> Re
         message = "Optimal Solution Found."
         if finding.status is Status.ACCEPTABLE:
             message = "Solved to the acceptable level. " + (
-                finding.caveat or "The point meets acceptable_tol, but tol was out of reach."
+                finding.caveat
+                or f"The point meets acceptable_tol, but tol was out of reach.{_unsettled(finding)}"
             )
         result = result_of_iterate(attempt.form, iterate, finding.status, message)
         if attempt.exact:
@@ -61,13 +64,15 @@ def result_of_finding(context: Context, finding: Finding, set_aside: Mask) -> Re
             result.message += f" These equations follow from the others, hold, and have zero duals - {names}."
         return result
     result = result_at(model, attempt.form.model_x(iterate.point.x), finding.status, "")
-    if finding.conflict and (finding.status is Status.INFEASIBLE or finding.conflict.growth is not None):
+    if finding.conflict and (finding.status is Status.INFEASIBLE or finding.is_unsettled):
         result.message = describe_conflict(model, finding.conflict)
     elif finding.status is Status.UNBOUNDED:
         result.message = describe_runaway(model, result.x, result.objective)
     else:
         misses = row_misses(model, result.x)
         result.message = describe_failure(model, result.x, misses, finding.ending.value, context.options)
+        if attempt.witness is not None and finding.ending is not Ending.DIVERGING:
+            result.message += _unsettled(finding)
     return result
 
 
@@ -76,7 +81,8 @@ def result_without_freedom(model: Problem, options: Options) -> Result:
     x = model.variable_lower.copy()
     result = result_at(model, x, Status.OPTIMAL, "Optimal Solution Found. Every variable is fixed.")
     misses = row_misses(model, x)
-    missed = np.flatnonzero(misses > min(options.constr_viol_tol, options.acceptable_tol))
+    allowed = np.minimum(options.constr_viol_tol, options.acceptable_tol * row_terms(model, x))
+    missed = np.flatnonzero(misses > allowed)
     if not (np.isfinite(result.objective) and np.isfinite(result.constraint_values).all()):
         result.status = Status.FAILED
         result.message = f"Every variable is fixed where the model is undefined. {model.explain_undefined(x)}"
@@ -89,6 +95,11 @@ def result_without_freedom(model: Problem, options: Options) -> Result:
     else:
         _price_fixed_variables(model, result, -1.0 if model.maximize else 1.0)
     return result
+
+
+def _unsettled(finding: Finding) -> str:
+    form = finding.attempt.form
+    return describe_unsettled(form, errors_at(form, finding.attempt.newton, finding.iterate))
 
 
 def _tidy_duals(form: StandardForm, iterate: Iterate) -> Vector:

@@ -1,6 +1,7 @@
-"""When a run has converged, or should end without: the stopping test, Ipopt's further options, the watches."""
+"""When a run has converged, or should end without: the stopping test, Ipopt's options, and the watches."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,39 +9,43 @@ from solver_plugin.arrays import Vector
 from solver_plugin.ipm.iterate import Iterate, Step, StepKind
 from solver_plugin.ipm.loop import Ending, Outcome
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.ipm.optimality import ALLOWANCE, own_errors
-from solver_plugin.ipm.progress import DivergenceWatch, StallWatch
+from solver_plugin.ipm.optimality import ALLOWANCE, Errors, error_ahead, own_errors, stationarity
+from solver_plugin.ipm.progress import DivergenceWatch, MisfitWatch, StallWatch
 from solver_plugin.ipm.residual_kernels import ROUND_OFF, norms
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import MECHANISMS
 from solver_plugin.options.declarations import Options
 from solver_plugin.scaling.review import own_rows, own_sizes
 from solver_plugin.wrappers.standard_form import StandardForm
 
-EXCUSABLE = 1e-4  # of the net terms of the Lagrangian's gradient: round-off excuses no more
 UNRESOLVED = 1e-13  # in scaled units: an unscaled option cannot ask for less
-MISFIT_STEPS = 4  # that pass the scaled test and are far from passing their own
-import os
+GREATEST_MU = 1e100  # the objective is lost long before; beyond, its square overflows
+LEAST_AIM = 1e-8  # of the mean complementarity: one step does not get further
+FLOOR_SHARE = 1 / 11  # of the tolerance: a barrier problem solved at this mu passes the test (equation 7)
 
-DEBUG = os.environ.get("DBG")
+
+class Watches(NamedTuple):
+    patience: float  # the steps without progress after which a run gives up
+    must_stay_near: bool  # a run that gets far out before it has been feasible ends there
+    may_rescale: bool
 
 
 def meets_rows(form: StandardForm, iterate: Iterate, tolerance: float, unscaled_tolerance: float) -> bool:
-    if iterate.primal_error > tolerance:
-        return False
-    misses = _misses(form, iterate)
+    misses = scaled_misses(form, iterate)
     return (
-        _unscaled(misses, form.scaling.constraints) <= unscaled_tolerance
+        iterate.primal_error <= tolerance
+        and _unscaled(misses, form.scaling.constraints) <= unscaled_tolerance
         and norms(misses / own_rows(form, iterate))[1] <= ALLOWANCE * tolerance
     )
 
 
-def _misses(form: StandardForm, iterate: Iterate) -> Vector:
-    return np.maximum(
-        form.misses(iterate.point.x, iterate.point.constraints)
-        - ROUND_OFF * iterate.row_terms
-        - form.token_terms(iterate.jacobian),
-        0.0,
-    )
+def scaled_misses(form: StandardForm, iterate: Iterate) -> Vector:
+    noise = ROUND_OFF * iterate.row_terms + form.row_noise(iterate.jacobian)
+    return np.maximum(form.misses(iterate.point.x, iterate.point.constraints) - noise, 0.0)
+
+
+def errors_at(form: StandardForm, newton: NewtonSystem, iterate: Iterate) -> Errors:
+    sizes, misses = own_sizes(form, newton, iterate), scaled_misses(form, iterate)
+    return own_errors(iterate, sizes, misses, stationarity(iterate, newton)[0], 0.0)
 
 
 def _unscaled(residuals: Vector, factors: Vector) -> float:
@@ -50,109 +55,67 @@ def _unscaled(residuals: Vector, factors: Vector) -> float:
 class Verdict:
     """Reviews each iterate of one run."""
 
-    def __init__(
-        self,
-        form: StandardForm,
-        newton: NewtonSystem,
-        options: Options,
-        patience: float,
-        mind_feasibility: bool,
-        may_rescale: bool,
-    ) -> None:
-        """With `mind_feasibility`, a run that gets far out before it has been feasible ends there."""
+    def __init__(self, form: StandardForm, newton: NewtonSystem, options: Options, watches: Watches) -> None:
         self.acceptable: Iterate | None = None  # the best one so far
         self.nearly_feasible: Iterate | None = None  # and near enough for that to be no round-off
-        self._form, self._newton, self._options = form, newton, options
-        self._mind_feasibility, self._may_rescale = mind_feasibility, may_rescale
+        self.misfit = MisfitWatch()
+        self._form, self._newton, self._options, self._watches = form, newton, options, watches
         self._unit = abs(form.scaling.objective)
-        self.mu_target = options.mu_target * self._unit
-        # Low enough that a solution of the barrier problem passes the test, as a rule (equation 7).
-        self.mu_floor = min(options.tol, max(options.compl_inf_tol * self._unit, UNRESOLVED)) / 11
-        self._loose_tolerance = max(options.tol, options.acceptable_tol)
+        self.mu_target = min(options.mu_target * self._unit, GREATEST_MU)
+        self.mu_floor = FLOOR_SHARE * min(options.tol, max(options.compl_inf_tol * self._unit, UNRESOLVED))
+        self.loose_tolerance = max(options.tol, options.acceptable_tol)
         self._divergence = DivergenceWatch(options.diverging_iterates_tol)
-        self._stall = StallWatch(patience, options.acceptable_tol)
+        self._stall = StallWatch(watches.patience, options.acceptable_tol)
         self._acceptable_steps, self._acceptable_error, self._objective = 0, math.inf, 0.0
-        self._misfit_steps, self._own_error = 0, 0.0
 
     def review(self, step: Step) -> Outcome | None:
-        iterate, size = step.iterate, norms(step.iterate.point.x)[1]
+        iterate, size, options = step.iterate, norms(step.iterate.point.x)[1], self._options
         strict = loose = math.inf
-        if self._divergence.is_near(size) and iterate.primal_error <= self._loose_tolerance:
-            self.nearly_feasible = iterate
-        if iterate.primal_error <= self._loose_tolerance:
-            if not (iterate.gradient.any() or self.mu_target) and meets_rows(
-                self._form, iterate, self._options.tol, self._options.constr_viol_tol
-            ):
-                # Nothing pulls on this point, so zero multipliers are exact, even where no others exist.
+        is_near = self._divergence.is_near(size)
+        if iterate.primal_error <= self.loose_tolerance:
+            self.nearly_feasible = iterate if is_near else self.nearly_feasible
+            unpulled = not (iterate.gradient.any() or self.mu_target)
+            if unpulled and meets_rows(self._form, iterate, options.tol, options.constr_viol_tol):
+                # Zero multipliers are exact here, even where no others exist.
                 return Outcome(
                     Ending.OPTIMAL, iterate.with_multipliers(self._form, 0 * iterate.y, 0 * iterate.z)
                 )
             strict, loose = self._errors(step)
-        if strict <= self._options.tol:
+        if strict <= options.tol:
             return Outcome(Ending.OPTIMAL, iterate)
-        if self._long_acceptable(iterate, loose, strict) and self.acceptable:
+        if self._long_acceptable(iterate, loose) and self.acceptable:
             return Outcome(Ending.ACCEPTABLE, self.acceptable)
-        if self._misfit_steps >= MISFIT_STEPS and self._may_rescale:
+        if self._watches.may_rescale and self.misfit.misscaled(step):
             return Outcome(Ending.MISSCALED, iterate)
-        if self._divergence.diverging(iterate, size, self._mind_feasibility and self.nearly_feasible is None):
+        if self._divergence.diverging(
+            iterate, size, self._watches.must_stay_near and not self.nearly_feasible
+        ):
             return Outcome(Ending.DIVERGING, iterate)
         return Outcome(Ending.STALLED, iterate) if self._stall.stalled(step) else None
 
     def _errors(self, step: Step) -> tuple[float, float]:
-        """The errors to hold against `tol` and against `acceptable_tol`."""
+        """To hold against `tol` and `acceptable_tol`. Measured early, they let mu aim low enough."""
         options, form, iterate = self._options, self._form, step.iterate
-        product = iterate.product_error(self.mu_target)
-        if product / iterate.product_scale > 100 * self._loose_tolerance:
+        product = iterate.product_error(self.mu_target) / iterate.product_scale
+        if product > ALLOWANCE * self.loose_tolerance:
             return math.inf, math.inf
-        noise = ROUND_OFF * (
-            iterate.column_terms + self._newton.curvature_terms(iterate, np.abs(iterate.point.x))
-        )
-        net = max(1.0, norms(iterate.gradient)[1], norms(iterate.lagrangian - iterate.gradient)[1])
-        residuals = np.maximum(np.abs(iterate.stationarity) - np.minimum(noise, EXCUSABLE * net), 0.0)
-        dual = norms(residuals / np.minimum(np.maximum(iterate.column_terms / 10, iterate.dual_scale), ALLOWANCE * net))[1]
-        scaled = max(iterate.primal_error, dual, product / iterate.product_scale)
-        if scaled > 100 * self._loose_tolerance:
+        residuals, dual = stationarity(iterate, self._newton)
+        if (scaled := max(iterate.primal_error, dual, product)) > ALLOWANCE * self.loose_tolerance:
             return math.inf, math.inf
-        misses = _misses(form, iterate)
-        sizes = own_sizes(form, self._newton, iterate)
+        misses, sizes = scaled_misses(form, iterate), own_sizes(form, self._newton, iterate)
         own = own_errors(iterate, sizes, misses, residuals, self.mu_target)
-        if DEBUG:
-            print(
-                "   scaled %.1e rows %.1e cols %.1e(%d) prod %.1e(%d) overall %.1e  F %.1e"
-                % (
-                    scaled,
-                    norms(own.rows)[1],
-                    own.columns.max(),
-                    own.columns.argmax(),
-                    own.products.max(),
-                    own.products.argmax(),
-                    own.overall,
-                    sizes.objective,
-                )
-            )
-        if (excess := max(norms(own.products)[1], own.overall_product) / options.tol) > 1.0:
-            self.mu_floor = min(
-                self.mu_floor, max(iterate.greatest_product / excess / 11, 1e-4 * iterate.mean_product)
-            )
-        if max(scaled, own.loose()) <= self._loose_tolerance and residuals.any() and TUNING.decrement:
-            # Where the matrix is nearly singular, a small residual can stand for a long way still to go.
-            ahead = math.inf
-            if step.kind not in (StepKind.START, StepKind.RESTORED):
-                signed = np.copysign(residuals, iterate.stationarity)
-                move = self._newton.solve(np.append(signed, np.zeros_like(misses)), refine=False)[
-                    : signed.size
-                ]
-                gain = abs(float(signed @ move)) / max(
-                    min(abs(iterate.point.objective), sizes.objective), 1e-8 * sizes.objective
-                )
-                ahead = min(gain, norms(move / sizes.variables)[1] / ALLOWANCE)
-            own = own._replace(overall=max(own.overall, ahead))
-        misfit = scaled <= options.tol and own.loose() > max(self._loose_tolerance, 0.7 * self._own_error)
-        self._misfit_steps, self._own_error = self._misfit_steps + misfit, own.loose()
+        if own.products > options.tol:
+            wanted = FLOOR_SHARE * iterate.greatest_product * options.tol / own.products
+            self.mu_floor = min(self.mu_floor, max(wanted, LEAST_AIM * iterate.mean_product))
+        if max(scaled, own.loose()) <= self.loose_tolerance and residuals.any() and MECHANISMS.look_ahead:
+            factorized = step.kind not in (StepKind.START, StepKind.RESTORED)
+            ahead = error_ahead(iterate, self._newton, sizes, residuals) if factorized else math.inf
+            own = own._replace(objective=max(own.objective, ahead))
+        self.misfit.compare(scaled <= options.tol and own.loose() > self.loose_tolerance, own.loose())
         unscaled = (
             _unscaled(misses, form.scaling.constraints),
             _unscaled(residuals[: form.count], self._unit / form.scaling.variables),
-            max(product - UNRESOLVED * iterate.product_scale, 0.0) / self._unit,
+            max(product - UNRESOLVED, 0.0) * iterate.product_scale / self._unit,
         )
         strict = options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol
         loose = (
@@ -165,7 +128,7 @@ class Verdict:
             max(scaled, own.loose()) if np.less_equal(unscaled, loose).all() else math.inf,
         )
 
-    def _long_acceptable(self, iterate: Iterate, loose: float, strict: float) -> bool:
+    def _long_acceptable(self, iterate: Iterate, loose: float) -> bool:
         objective, before = iterate.point.objective, self._objective
         self._objective = objective
         change = abs(objective - before) / max(self._unit, abs(objective))  # as Ipopt defines it

@@ -5,6 +5,7 @@ from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.linalg.choice import kkt_solver
 from solver_plugin.linalg.protocol import KktSolver
 from solver_plugin.options.declarations import Options
+from solver_plugin.problem import Scaling
 
 
 class Workspace:
@@ -12,6 +13,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self.borrower: object = None  # whose matrix the solvers hold, between solves
+        self.scaling: Scaling | None = None  # of the last solution, for a warm start from it
         self._entries: dict[type, tuple[Pattern, Pattern, tuple[str, int], KktSolver]] = {}
 
     def solver(self, problem: EqualityProblem, options: Options) -> KktSolver:

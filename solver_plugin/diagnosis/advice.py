@@ -5,6 +5,7 @@ import numpy as np
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.diagnosis.wording import listed
 from solver_plugin.equations.blocks import Block
+from solver_plugin.ipm.optimality import Errors
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
 from solver_plugin.result import Status
@@ -45,6 +46,20 @@ def describe_failure(model: Problem, x: Vector, misses: Vector, reason: str, opt
     )
 
 
+def describe_unsettled(form: StandardForm, errors: Errors) -> str:
+    """The row or variable that is furthest from passing the test against its own terms."""
+    inner, own = form.inner, errors.variables[: form.count]
+    rows = errors.rows.copy()
+    rows[form.inequalities] = np.maximum(rows[form.inequalities], errors.variables[form.count :])
+    if rows.max(initial=0.0) > own.max():
+        name = f"the constraint {inner.model.constraint_name(int(inner.rows[rows.argmax()]))}"
+    elif own.max() > 0.0:
+        name = f"the variable {inner.model.variable_name(int(inner.variables[own.argmax()]))}"
+    else:
+        return ""
+    return f" Least settled is {name}. Double precision may not do better: rescale it, or move its zero."
+
+
 def describe_block(form: StandardForm, block: Block) -> str:
     inner = form.inner
     rows = listed(inner.rows[block.rows], inner.model.constraint_name)
@@ -64,8 +79,8 @@ def describe_held(form: StandardForm, variables: Indices) -> str:
         inner.model.constraint_name, inner.rows[form.inequalities[variables[own.size :] - form.count]]
     )
     return (
-        f"The exact root is a trifle outside the limits of {listed(names, str)}, within Ipopt's relaxation of "
-        "bounds. The values stay on those limits. If such traces matter, widen the limits or correct the feed."
+        f"The exact root is a trifle outside the limits of {listed(names, str)}, within Ipopt's relaxation "
+        "of bounds. The values stay on those limits. If such traces matter, widen them or correct the feed."
     )
 
 

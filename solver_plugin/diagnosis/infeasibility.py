@@ -92,6 +92,14 @@ def describe_conflict(model: Problem, conflict: Conflict) -> str:
     )
 
 
+def describe_round_off(model: Problem, conflict: Conflict) -> str:
+    return (
+        f"Double precision cannot settle whether {listed(conflict.rows, model.constraint_name)} can be "
+        f"met. The miss of {conflict.misses.max():.2g} is round-off beside the other flows, and was taken "
+        "for zero. If so little matters, give those variables starts and bounds of their own size."
+    )
+
+
 def describe_crossed_limits(model: Problem) -> str:
     """Empty if every lower limit is at most its upper one."""
     faults = []

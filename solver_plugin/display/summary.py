@@ -6,11 +6,12 @@ from html import escape
 import numpy as np
 
 from solver_plugin.arrays import Vector
-from solver_plugin.problem import Problem
+from solver_plugin.problem import Problem, Scaling
 from solver_plugin.result import Result
+from solver_plugin.scaling.report import worst_scaled
 
 _MOST_ROWS = 12
-_BARRIER_NOISE = 1e-8  # an inactive limit is left with a multiplier of about the last barrier parameter
+_BARRIER_NOISE = 1e-7  # an inactive limit is left with a scaled multiplier of about the last mu
 _SOLVED_COLOUR, _UNSOLVED_COLOUR = "#1a7f37", "#c2410c"
 _CELL = "padding:2px 12px;text-align:{}"
 
@@ -24,13 +25,13 @@ def _row(cells: Sequence[str], tag: str = "td") -> str:
     return f"<tr>{''.join(inner)}</tr>"
 
 
-def _table(headings: Sequence[str], name: Callable[[int], str], columns: Sequence[Vector]) -> str:
-    """All rows, or those with the largest multipliers, which are the last column."""
+def _table(headings: Sequence[str], name: Callable[[int], str], columns: Sequence[Vector], units: Vector) -> str:
+    """All rows, or those with the largest multipliers, which are the last column; `units` scale those."""
     count = columns[0].size
     if count == 0:
         return ""
-    sizes = np.abs(columns[-1])
-    columns = [*columns[:-1], np.where(sizes < _BARRIER_NOISE * max(1.0, sizes.max()), 0.0, columns[-1])]
+    sizes, inactive = np.abs(columns[-1]), columns[0] < columns[2]
+    columns = [*columns[:-1], np.where(inactive & (sizes * units < _BARRIER_NOISE), 0.0, columns[-1])]
     shown = np.sort(np.argsort(-np.abs(columns[-1]), kind="stable")[:_MOST_ROWS])
     rows = [
         _row([name(int(index)), *("" if np.isinf(each[index]) else f"{each[index]:.6g}" for each in columns)])
@@ -52,6 +53,7 @@ def summary_html(result: Result, problem: Problem | None) -> str:
     ]
     if problem is not None:
         multipliers = result.multipliers
+        scaling = result.scaling or Scaling.uniform(1.0, result.x.size, result.constraint_values.size)
         label = "objective" if result.status.solved else "last objective"
         parts[0] += (
             f" &middot; {label} <b>{result.objective:.10g}</b> &middot; {result.iterations} iterations"
@@ -67,6 +69,7 @@ def summary_html(result: Result, problem: Problem | None) -> str:
                     problem.variable_upper,
                     multipliers.lower + multipliers.upper,
                 ),
+                scaling.objective / scaling.variables,
             ),
             _table(
                 ("constraint", "lower", "value", "upper", "dual"),
@@ -77,6 +80,8 @@ def summary_html(result: Result, problem: Problem | None) -> str:
                     problem.constraint_upper,
                     multipliers.duals,
                 ),
+                scaling.objective / scaling.constraints,
             ),
         ]
+        parts += [f"<div><small>{escape(line)}</small></div>" for line in worst_scaled(problem, scaling)]
     return f"<div>{''.join(parts)}</div>"

@@ -12,7 +12,7 @@ from solver_plugin.ipm.iterate import Iterate, Point, Step, StepKind
 from solver_plugin.ipm.optimality import ALLOWANCE
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import MECHANISMS
 from solver_plugin.linalg.lu import SquareFactors
 from solver_plugin.linalg.protocol import Inertia, KktSolver
 from solver_plugin.scaling.terms import MATTERS, reaches
@@ -20,6 +20,7 @@ from solver_plugin.scaling.terms import MATTERS, reaches
 _DUAL_SHIFTS = (0.0, 1e-12, 1e-8, 1e-4)  # for dependent rows: Levenberg and Marquardt's step
 _LEAST_GAP = 1e-100  # in place of zero, which the formulas for the multipliers divide by
 _ON_BOUND = 1e-10  # in scaled units: what the last step leaves of the way to a root on a bound
+_LEAST_ROOM = 1e-4  # a variable on its bound may still leave it
 _NEGLIGIBLE = 1e-8  # of its range: such a lower bound only keeps a variable positive
 _CANCELLATION = 1e6  # multipliers this much larger than the gradient are a sign of dependent rows
 
@@ -54,14 +55,14 @@ class RootSearch:
         self.failed_block: Block | None = None
         self.held = np.zeros(0, dtype=np.int64)  # the variables whose root is just below their bound
 
-    def find(self, given: Vector, pushed: Vector) -> Iterate | None:
+    def find(self, given: Vector | None, pushed: Vector) -> Iterate | None:
         """A root with its multipliers. `pushed` is the start inside its bounds, where all is defined."""
         for start in self._starts(given, pushed):
             if root := self._newton(start):
                 return self._priced(self._on_bounds(root))
         return None
 
-    def _starts(self, given: Vector, pushed: Vector) -> Iterator[Vector]:
+    def _starts(self, given: Vector | None, pushed: Vector) -> Iterator[Vector]:
         if given is None:
             yield pushed
             return
@@ -70,15 +71,13 @@ class RootSearch:
         # A flow of zero makes its composition's equations singular.
         inside = np.where((given == problem.lower) | (given == problem.upper), pushed, given)
         inside = inside if self._iterate_at(inside) else pushed
-        if self._square and TUNING.blocks:
+        if self._square and MECHANISMS.blocks:
             x, self.failed_block = solve_by_blocks(
                 self._system, problem.jacobian_pattern, problem.jacobian, inside, self._referee.check_limits
             )
             if x is not None:
                 note("Newton's method on all equations found no root, so they were solved block by block.")
                 yield x
-        if np.abs(pushed - given).max() > 1e-3 and TUNING.inside:
-            yield pushed
 
     def _newton(self, x: Vector) -> Iterate | None:
         """Once the rows are met, one more step settles the traces that were too small to be judged."""
@@ -154,10 +153,10 @@ class RootSearch:
             except ArithmeticError:
                 pass
         room = np.clip(
-            np.minimum(x - problem.lower, problem.upper - x), TUNING.least_room, np.maximum(1.0, np.abs(x))
+            np.minimum(x - problem.lower, problem.upper - x), _LEAST_ROOM, np.maximum(1.0, np.abs(x))
         )
         solver = self._solver()
-        solver.set_matrix(np.zeros(problem.hessian_pattern.columns.size), jacobian, room**-TUNING.room_power)
+        solver.set_matrix(np.zeros(problem.hessian_pattern.columns.size), jacobian, room**-2)
         if not any(solver.factorize(0.0, shift) is Inertia.CORRECT for shift in _DUAL_SHIFTS):
             raise ArithmeticError("no shift makes the rows independent")
         return lambda right_side: solver.solve(np.append(np.zeros(x.size), right_side))[: x.size]

@@ -8,12 +8,8 @@ import numpy as np
 from solver_plugin.ipm.bound_kernels import centrality_correction, complementarity_after
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import CENTRALITY_CORRECTORS, KEPT_REACH, LONG_ENOUGH, MECHANISMS
 
-# By measurement.
-KEPT_REACH = 0.7  # of the affine step size: a second-order direction that gets less far is dropped
-CENTRALITY_CORRECTORS = 3
-LONG_ENOUGH = 0.9
 # Colombo and Gondzio (Comput. Optim. Appl. 41, 2008): aim at a step size of 1.5 alpha + 0.1.
 AIM_FACTOR = 1.5
 AIM_STEP = 0.1
@@ -38,7 +34,7 @@ def predictor_corrector(
 def centred(iterate: Iterate, newton: NewtonSystem, direction: Direction) -> Direction:
     """Gondzio's correctors: pull back the few products that cut the step short."""
     best, gaps = direction, iterate.point.gaps
-    for _ in range(CENTRALITY_CORRECTORS * TUNING.centrality):
+    for _ in range(CENTRALITY_CORRECTORS * MECHANISMS.centrality):
         if _reach(best) > LONG_ENOUGH:
             break
         primal = min(1.0, AIM_FACTOR * best.primal_limit + AIM_STEP)

@@ -6,11 +6,9 @@ Here they hold, and the shift makes the room in the rows instead. It is a proxim
 and stops the violation from falling faster than mu.
 """
 
-import math
-
+from solver_plugin.ipm import tuning
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.residual_kernels import norms
-from solver_plugin.ipm.tuning import TUNING
 
 # delta_c of Algorithm IC.
 DUAL_SHIFT = 1e-8
@@ -22,10 +20,10 @@ def usual_dual_shift(mu: float) -> float:
 
 
 def proximal_shift(iterate: Iterate, mu: float) -> float:
-    """Without an interior, a row's violation is worth about mu. If it is worth more, its multiplier is real."""
-    large = norms(iterate.y)[1] > TUNING.prox_from * max(1.0, norms(iterate.gradient)[1])
-    if not (TUNING.proximal_term and large and iterate.bound_count):
+    """Without an interior the multipliers are large, and yet a row's violation is worth only about mu."""
+    size = norms(iterate.y)[1] / max(1.0, norms(iterate.gradient)[1])
+    if not (tuning.MECHANISMS.proximal_term and size > tuning.LARGE_MULTIPLIERS and iterate.bound_count):
         return 0.0
-    if iterate.violation_worth() > TUNING.material * max(mu, iterate.mean_product):
+    if iterate.violation_worth() > tuning.MATERIAL_WORTH * max(mu, iterate.mean_product):
         return 0.0
-    return max(TUNING.prox * min(mu, 1.0), usual_dual_shift(mu) * TUNING.prox_floor * (norms(iterate.y)[1] > 1e5 * max(1.0, norms(iterate.gradient)[1])))
+    return max(tuning.PROXIMAL_WEIGHT * min(mu, 1.0), usual_dual_shift(mu) * (size > tuning.HUGE_MULTIPLIERS))

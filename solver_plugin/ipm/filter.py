@@ -5,7 +5,6 @@ import sys
 
 from solver_plugin.ipm.iterate import Direction, Iterate, Point
 from solver_plugin.ipm.residual_kernels import ROUND_OFF
-from solver_plugin.ipm.tuning import TUNING
 
 # Section 2.4, with the values that Ipopt uses.
 VIOLATION_MARGIN = 1e-5  # gamma_theta
@@ -52,7 +51,7 @@ class Filter:
         """Equation 21, with a ceiling that rises with the rows' terms, or no curve could be followed far."""
         return violation <= max(
             self._large_violation,
-            TUNING.rising_ceiling * RELATIVE_CEILING * iterate.violation_noise / ROUND_OFF,
+            RELATIVE_CEILING * iterate.violation_noise / ROUND_OFF,
         )
 
 

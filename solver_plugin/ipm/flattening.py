@@ -11,7 +11,7 @@ import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
 from solver_plugin.ipm.iterate import Iterate
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import FLATTENING_MU, LEAST_SHARE, MECHANISMS, SHARE_FALL, SHARE_RISE
 
 
 class Flattening:
@@ -19,18 +19,18 @@ class Flattening:
         rows, squared = hessian.rows(), np.zeros(hessian.row_count, dtype=bool)
         squared[rows[rows == hessian.columns]] = True
         self._products = ~(squared[rows] & squared[hessian.columns])  # a saddle whatever the values
-        self._applies = bool(self._products.any()) and TUNING.flattening
+        self._applies = bool(self._products.any()) and MECHANISMS.flattening
         self.share = 1.0  # of those entries, in the last matrix that served
         self._rest, self._next_rest = 0, 2
 
     def shares(self, iterate: Iterate, mu: float) -> Iterator[float]:
-        """Those to try, until one serves. Near the end only the true curvature converges fast."""
+        """Those to try, until one serves."""
         self._rest -= 1
-        if self._applies and self._rest < 0 and iterate.bound_count and mu > TUNING.theta_mu:
-            share = min(1.0, TUNING.theta_up * self.share)
-            while share > TUNING.theta_min:
+        if self._applies and self._rest < 0 and iterate.bound_count and mu > FLATTENING_MU:
+            share = min(1.0, SHARE_RISE * self.share)
+            while share > LEAST_SHARE:
                 yield share
-                share *= TUNING.theta
+                share *= SHARE_FALL
             self.rest()
 
     def applied(self, hessian: Vector, share: float) -> Vector:

@@ -10,7 +10,6 @@ from solver_plugin.arrays import Vector
 from solver_plugin.ipm.bound_kernels import complementarity, move
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import ROUND_OFF, beyond_round_off, norms, row_products
-from solver_plugin.ipm.tuning import TUNING
 
 LARGE_MULTIPLIER = 100.0  # s_max of equation 5
 
@@ -90,8 +89,8 @@ class Iterate:
         )
         self.bound_count = int(np.count_nonzero(z))
         mean_multiplier = (norms(y)[0] + z_total) / max(1, y.size + self.bound_count)
-        self.dual_scale = max(1.0, mean_multiplier / TUNING.large)
-        self.product_scale = max(1.0, z_total / max(1, self.bound_count) / TUNING.large)
+        self.dual_scale = max(1.0, mean_multiplier / LARGE_MULTIPLIER)
+        self.product_scale = max(1.0, z_total / max(1, self.bound_count) / LARGE_MULTIPLIER)
 
     def with_multipliers(self, problem: EqualityProblem, y: Vector, z: Vector) -> "Iterate":
         return Iterate(problem, self.point, y, z, self.derivatives)
@@ -139,8 +138,6 @@ class StepKind(StrEnum):
     CORRECTED_VIOLATION = "H"
     TINY = "t"
     RESTORED = "R"
-    WATCHDOG = "w"
-    SOFT = "s"
 
 
 class Step(NamedTuple):

@@ -5,15 +5,9 @@ from enum import Enum
 from typing import NamedTuple
 
 from solver_plugin.ipm.barrier import MonotoneBarrier
-from solver_plugin.ipm.iterate import Iterate, Step, StepKind, point_at
+from solver_plugin.ipm.iterate import Iterate, Step, point_at
 from solver_plugin.ipm.line_search import LineSearch
-from solver_plugin.ipm.multipliers import MultiplierGuard
-from solver_plugin.ipm.newton import FIRST_SHIFT, NewtonSystem
-from solver_plugin.ipm.tuning import TUNING
-
-# At a feasible point, where restoration has nothing to mend, the shift is raised by this factor this often.
-CAUTION_FACTOR = 1e3
-CAUTIOUS_TRIES = 3
+from solver_plugin.ipm.newton import NewtonSystem
 
 
 class Ending(Enum):
@@ -49,13 +43,12 @@ def interior_point(
     review: Review,
     restore: Restore,
 ) -> Outcome:
-    problem, step, guard = newton.problem, Step(start), MultiplierGuard()
+    problem, step = newton.problem, Step(start)
     while (outcome := review(step, barrier.mu, newton.modification)) is None:
         barrier.update(step)
-        iterate = guard.tamed(step.iterate, newton)
+        iterate = step.iterate
         if (x := problem.follow_barrier(barrier.mu, iterate.point.x)) is not None:
-            point = point_at(problem, x, iterate.point.gaps)
-            iterate = Iterate(problem, point, iterate.y, iterate.z)
+            iterate = Iterate(problem, point_at(problem, x, iterate.point.gaps), iterate.y, iterate.z)
         following = _newton_step(iterate, newton, barrier, line_search) or restore(iterate, barrier.mu)
         if isinstance(following, Outcome):
             return following
@@ -66,21 +59,16 @@ def interior_point(
 def _newton_step(
     iterate: Iterate, newton: NewtonSystem, barrier: MonotoneBarrier, line_search: LineSearch
 ) -> Step | None:
-    """Factorize, find the direction and search along it; if that fails, again with more caution."""
-    feasible = iterate.point.violation <= max(iterate.violation_noise, barrier.floor)
-    least_shift, tries = 0.0, 1 + CAUTIOUS_TRIES * feasible * TUNING.retries
+    """Factorize, find the direction and search along it. What was bold is tried again with caution."""
     try:
-        while tries and newton.factorize(iterate, barrier.mu, least_shift):
+        while newton.factorize(iterate, barrier.mu):
             step = line_search.search(iterate, barrier.direction(iterate, newton))
             if step is None and barrier.retreat(iterate):
                 step = line_search.search(iterate, barrier.direction(iterate, newton))
-            flattened = newton.modification and not newton.shift
-            if flattened and (step is None or step.trials > TUNING.flat_trials or step.kind is StepKind.SOFT):
+            if newton.is_flattened and (step is None or step.trials > 1):
                 newton.flattening.rest()
-            if step is not None:
+            if step is not None or not newton.is_flattened:
                 return step
-            if not flattened:
-                least_shift, tries = max(FIRST_SHIFT, CAUTION_FACTOR * newton.shift), tries - 1
     except ArithmeticError:
         pass
     return None

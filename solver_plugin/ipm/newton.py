@@ -12,7 +12,7 @@ from solver_plugin.ipm.flattening import Flattening
 from solver_plugin.ipm.iterate import Direction, Iterate
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import add_symmetric_product, norms
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import MECHANISMS
 from solver_plugin.linalg.protocol import Inertia, KktSolver
 
 # Algorithm IC.
@@ -42,7 +42,7 @@ class NewtonSystem:
         self.flattening = Flattening(problem.hessian_pattern)
         self._no_correction = np.zeros((2, problem.lower.size))
         self._has_rows = problem.jacobian_pattern.row_count > 0
-        self._last_shift, self._shift_grew, self._singular_streak = 0.0, False, 0
+        self._last_shift, self._singular_streak = 0.0, 0
         self._mu = self._steepness = 1.0
         self._latest: tuple[Iterate | None, Vector] = None, self.hessian
 
@@ -50,16 +50,19 @@ class NewtonSystem:
         """Change the matrix as little as gives it the right inertia; False if nothing does."""
         self._mu, self._steepness = mu, min(1.0, norms(iterate.column_terms)[1] or 1.0)
         self.load(iterate)
-        streak = self._singular_streak * TUNING.degenerate_streak
+        streak = self._singular_streak * MECHANISMS.degenerate_streak
         degenerate = streak >= DEGENERATE_STREAK and streak % RECHECK_INTERVAL != 0
         dual_shift = max(usual_dual_shift(mu) * degenerate, proximal_shift(iterate, mu))
         found = not least_shift and self._flatten(iterate, dual_shift)
         if not found:
-            if self._shift_grew and TUNING.remembered_shift:  # this matrix is much like the last one
-                least_shift = max(least_shift, DECAY * self._last_shift)
+            dual_shift = min(dual_shift, usual_dual_shift(mu))  # more would call for a larger shift
             found = self._correct_inertia(least_shift, dual_shift)
         self._singular_streak = self._singular_streak + 1 if degenerate or self.dual_shift > dual_shift else 0
         return found
+
+    @property
+    def is_flattened(self) -> bool:
+        return self.modification > 0.0 and not self.shift
 
     def _flatten(self, iterate: Iterate, dual_shift: float) -> bool:
         exact = self.hessian
@@ -70,7 +73,7 @@ class NewtonSystem:
             if inertia is Inertia.SINGULAR and self._has_rows and not dual_shift:
                 inertia = self._factorize_shifted(0.0, dual_shift := usual_dual_shift(self._mu))
             if inertia is Inertia.CORRECT:
-                self.shift, self.dual_shift, self.modification, self._shift_grew = 0.0, dual_shift, 1.0 - share, False
+                self.shift, self.dual_shift, self.modification = 0.0, dual_shift, 1.0 - share
                 self.flattening.share = share
                 return True
             self._check_limits()
@@ -124,7 +127,11 @@ class NewtonSystem:
         while not self.solver.residual <= GOOD_RESIDUAL:
             if self.solver.increase_quality():
                 shifts = self.shift, self.dual_shift
-            elif not self._has_rows or self.dual_shift >= usual_dual_shift(self._mu) or self.solver.residual <= SINGULAR_RESIDUAL:
+            elif (
+                not self._has_rows
+                or self.dual_shift >= usual_dual_shift(self._mu)
+                or self.solver.residual <= SINGULAR_RESIDUAL
+            ):
                 break
             else:
                 shifts = self.shift, usual_dual_shift(self._mu)
@@ -149,13 +156,12 @@ class NewtonSystem:
 
     def forget(self) -> None:
         """After a jump to another point, the shifts that were needed before say nothing."""
-        self._last_shift, self._shift_grew = 0.0, False
+        self._last_shift = 0.0
 
     def _factorize_shifted(self, shift: float, dual_shift: float) -> Inertia:
         return self.solver.factorize(shift, dual_shift)
 
     def _correct_inertia(self, shift: float, dual_shift: float) -> bool:
-        self._shift_grew = False
         while (inertia := self._factorize_shifted(shift, dual_shift)) is not Inertia.CORRECT:
             self._check_limits()
             if inertia is Inertia.SINGULAR and self._has_rows and not dual_shift:
@@ -163,7 +169,6 @@ class NewtonSystem:
                 continue
             if inertia is Inertia.SINGULAR and self._has_rows and shift > 0.0:
                 dual_shift = min(10 * dual_shift, 1.0)  # too small to tell from round-off
-            self._shift_grew = shift > 0.0 and self._last_shift > 0.0
             shift = self._next_shift(shift)
             if shift > GREATEST_SHIFT:
                 self._last_shift = 0.0
@@ -181,7 +186,6 @@ class NewtonSystem:
                 else FIRST_SHIFT * self._steepness
             )
         return shift * (FIRST_GROWTH if shift > 1e5 * self._last_shift else GROWTH)
-
 
 
 def barrier_diagonal(iterate: Iterate) -> Vector:

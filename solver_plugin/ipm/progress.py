@@ -1,14 +1,19 @@
-"""Whether a run is getting nowhere: running away, or stalled."""
+"""Whether a run is getting nowhere: running away, stalled, or wrongly scaled."""
 
 import math
 
+import numpy as np
+
+from solver_plugin.arrays import Vector
 from solver_plugin.ipm.iterate import Iterate, Step, StepKind
+from solver_plugin.ipm.tuning import JAMMED_NORM, JAMMED_SIZE, JAMMED_STEPS, MECHANISMS
 
 DIVERGING_STEPS = 3  # past the limit and still growing; a Newton step to a far optimum comes to rest
 RUNNING = 1.2  # the growth in a step
 # Beyond this size, and this many times that of the start, round-off hides violations of 1e-3.
 FAR, FAR_FROM_START = 1e12, 1e4
 TINY_STEPS = 10
+MISFITS, SLOW_FALL = 4, 0.7  # steps that pass the scaled test, and come little nearer to passing their own
 MARKED_GAIN = 1e-4  # of the objective
 # The objective counts as progress below this violation, or this share of the first one.
 ROUGHLY_FEASIBLE, SHARE_OF_FIRST_VIOLATION = 1e-4, 0.01
@@ -64,3 +69,25 @@ class StallWatch:
         if level and point.objective + MARKED_GAIN * abs(point.objective) < self._least_objective:
             self._least_objective, self._idle_steps = point.objective, 0
         return self._tiny_steps >= TINY_STEPS or self._idle_steps >= self._patience
+
+
+class MisfitWatch:
+    """Looks for the two signs that the sizes in use are not those of the iterate."""
+
+    def __init__(self) -> None:
+        self.wanted_moves: Vector | None = None  # the last direction, if the steps are jammed
+        self._misfits = self._jammed_steps = 0
+        self._own_error, self._x = 0.0, np.zeros(0)
+
+    def compare(self, only_scaled_test_passes: bool, own_error: float) -> None:
+        self._misfits += only_scaled_test_passes and own_error > SLOW_FALL * self._own_error
+        self._own_error = own_error
+
+    def misscaled(self, step: Step) -> bool:
+        """Long directions of which little can be taken show variables that are larger than their sizes."""
+        jammed = MECHANISMS.unjamming and 0.0 < step.primal_size < JAMMED_SIZE and step.norm > JAMMED_NORM
+        before, self._x = self._x, step.iterate.point.x
+        self._jammed_steps = self._jammed_steps + 1 if jammed else 0
+        if self._jammed_steps >= JAMMED_STEPS:
+            self.wanted_moves = np.abs(self._x - before) / step.primal_size
+        return self._misfits >= MISFITS or self.wanted_moves is not None

@@ -74,7 +74,7 @@ class Restoration:
         )
         newton = self._newton_for(problem)
         self._inner_search = LineSearch(
-            newton, Filter(start.point.violation, VIOLATION_CEILING), self._options
+            newton, Filter(start.point.violation, VIOLATION_CEILING), self._options.max_soc
         )
         barrier = MonotoneBarrier(mu, self._options.tol / 11)
         return interior_point(start, newton, barrier, self._inner_search, self._review, self._restart)
@@ -91,7 +91,7 @@ class Restoration:
         if self._restarts > MOST_RESTARTS:
             nearly_optimal = iterate.error() <= 1e-4
             return Outcome(Ending.INFEASIBLE if nearly_optimal else Ending.RESTORATION_FAILED, iterate)
-        self._inner_search.forget()
+        self._inner_search.filter.clear()
         point = self._outer_point(iterate)
         return Step(
             self._with_best_elastics(point, iterate.y, iterate.z[:, : point.x.size], mu), StepKind.RESTORED

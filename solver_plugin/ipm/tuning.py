@@ -1,100 +1,54 @@
-"""What was set by measurement and not taken from a paper, with a switch for each mechanism."""
+"""All that was set by measurement and not taken from a paper, with a switch for each mechanism.
+
+`python -m benchmarks.mechanisms` measures what each switch gains. None of this is public.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass
-class Tuning:
-    row_level: float = 4.0
-    objective_level: float = 16.0
-    rounds: int = 3
-    mode: int = 0
-    wpow: float = 0.0
-    token: float = 1e6
-    smooth: int = 1
-    lift: float = 0.0
-    flevel: float = 1e-6
-    bend: float = 16.0
-    curvature_cap: bool = True
-    bend_rounds: int = 4
-    deadband: float = 0.0
-    depth: float = 1e-14
-    product_allowance: float = 1e4
-    gain: bool = True
-    gain_rise: float = 2.0
-    gain_alpha: float = 0.1
-    gain_memory: int = 3
-    reflect_mono: bool = False
-    theta: float = 0.4
-    theta_up: float = 2.0
-    theta_safe: float = 1.0
-    dikin: int = 0
-    no_reflect: bool = True
-    theta_min: float = 1e-3
-    rows_only: bool = False
-    theta_mu: float = 1e-7
-    theta_damp: bool = True
-    bil: int = 1
-    material: float = 100.0
-    proximal_term: bool = True
+class Mechanisms:
+    curvature_cap: bool = True  # a size is at most the move over which the slopes change
+    rescaling: bool = True  # at an ending in doubt, measure the sizes again and go on
+    unjamming: bool = True  # and likewise where long directions keep being cut short
+    look_ahead: bool = True  # no optimum while the next Newton step would still gain
+    newton_first: bool = True  # square systems start with Newton's method alone
+    blocks: bool = True  # and go on block by block
     flattening: bool = True
-    prox_floor: float = 1.0
-    flat_trials: int = 1
-    faint: float = 1e-7
-    prox: float = 1e-4
-    prox_from: float = 1e2
-    prox_power: float = 1.0
-    early: float = 0.0
-    early_most: float = 0.1
-    large: float = 100.0
-    sub_tol: float = 10.0
-    decrease: float = 0.2
-    linger: int = 35
-    centring: float = 0.02
-    share: float = 0.01
-    widening: float = 100.0
-    newton_first: bool = True
-    blocks: bool = True
-    memory: int = 1
-    idle: int = 6
-    natural: bool = True
-    kept_gap: float = 0.1
-    net: float = 1e-4
-    linear_gain: float = 0.58
-    always_double: bool = True
-    net_share: float = 1e-2
-    own_values: bool = True
-    weak: bool = True
-    decrement: bool = True
-    relative_shift: bool = True
-    first_step: bool = True
-    far_step: float = 16.0
-    second_newton: bool = True
-    square_plan: bool = True
-    inside: bool = False
-    least_room: float = 1e-4
-    room_power: float = 2.0
-    matters: float = 1e-5
-    rescaling: bool = True
-    watchdog: bool = True
-    soft_restoration: bool = True
-    filter_resets: bool = True
-    doubling: bool = True
-    retries: bool = True
-    rising_ceiling: bool = True
-    damping: bool = False
-    missing_interior: bool = True
-    multiplier_guard: bool = True
-    degenerate_streak: bool = True
-    remembered_shift: bool = True
-    lingering: bool = True
-    recentring: bool = True
-    pressed: bool = True
-    centrality: bool = True
-    gentle_nonconvex: bool = True
-    far_bounds: bool = True
-    first_multipliers: bool = True
-    flat_spots: bool = True
+    proximal_term: bool = True
+    degenerate_streak: bool = True  # dependent rows stay shifted, which saves a factorization
+    centrality: bool = True  # Gondzio's correctors
+    doubling: bool = True  # of a step that gains more than a parabola would
+    far_bounds: bool = True  # start with small multipliers
+    flat_spots: bool = True  # leave a start where a violated row has no slope
 
 
-TUNING = Tuning()
+MECHANISMS = Mechanisms()
+
+# Sizes: the largest term of a row and of the objective once scaled.
+ROW_LEVEL = 4.0
+OBJECTIVE_LEVEL = 16.0
+JAMMED_STEPS, JAMMED_SIZE, JAMMED_NORM = 8, 0.02, 30.0  # so many steps this short, of directions this long
+PATIENCE = 200  # steps without progress before the next strategy gets its turn
+LEAST_PATIENCE = 30  # or a quarter of max_iter, down to this
+MOST_RESCALINGS = 4
+
+# The barrier. mu stays above this share of the other residuals, or else of the mean complementarity.
+RESIDUAL_SHARE, LEAST_CENTRING = 0.01, 0.02
+FAR_BOUND = 1e3  # sizes: a bound this far away would dominate the mean complementarity, and so mu
+WIDENING_PER_MU = 100.0
+
+# Correctors.
+KEPT_REACH = 0.7  # of the affine step size: a second-order direction that gets less far is dropped
+CENTRALITY_CORRECTORS, LONG_ENOUGH = 3, 0.9
+
+# Flattening: the share of the products' curvature falls and rises by these factors, down to the least.
+SHARE_FALL, SHARE_RISE, LEAST_SHARE = 0.4, 2.0, 1e-3
+FLATTENING_MU = 1e-7  # below this, only the true curvature converges fast
+
+# The proximal term, per unit of mu, once the multipliers are this many times the gradient.
+PROXIMAL_WEIGHT, LARGE_MULTIPLIERS, HUGE_MULTIPLIERS = 1e-5, 1e2, 1e5
+MATERIAL_WORTH = 100.0  # times mu: a violation that is worth more has a real multiplier
+
+# A step is doubled if it gains this share of what its slope predicts: a parabola 0.5, a quartic 0.6.
+LINEAR_GAIN, MOST_DOUBLINGS = 0.58, 6

@@ -40,14 +40,6 @@ class KktSolver(Protocol):
     def factorize(self, primal_shift: float, dual_shift: float) -> Inertia:
         """Factorize with these shifts. Only a CORRECT factorization can be solved with."""
 
-    def factorize_reflected(self) -> float | None:
-        """Factorize with no shift if the inertia is correct, or else with negative curvature reflected.
-
-        It adds a positive semidefinite term of its own to H, and returns that term's size: 0 if there is
-        none. Just after such a term, it keeps a hundredth of it as a shift. None means that nothing was
-        factorized, as this solver cannot do it or cannot now: then find shifts for `factorize`.
-        """
-
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         """A new array of n + m entries; `residual` is set when it is refined."""
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +16,6 @@ _LEAST_GAIN = 0.5  # a step that does not halve the residual is the last (as in 
 _SOLUTION_CAP = 1e6  # so that a huge solution cannot hide a large residual, as in Ipopt
 
 
-class LowRank(NamedTuple):
-    """A term factor @ factor.T of the Hessian, in some of the variables."""
-
-    variables: Indices
-    factor: Vector
-
-
 class KktMatrix:
     """[[H + diag(diagonal), J'], [J, -dual_shift I]]; `diagonal` includes the primal shift."""
 
@@ -31,7 +23,6 @@ class KktMatrix:
         self._patterns = (*hessian_pattern[:2], *jacobian_pattern[:2])
         self.hessian = self.jacobian = self.diagonal = np.empty(0)
         self.dual_shift = 0.0
-        self.additions: list[LowRank] = []
         self._residual = np.empty(jacobian_pattern.column_count + jacobian_pattern.row_count)
 
     def checked(self, right_side: Vector) -> Vector:
@@ -41,10 +32,6 @@ class KktMatrix:
         return np.ascontiguousarray(right_side, dtype=np.float64)
 
     def residual_ratio(self, right_side: Vector, solution: Vector) -> float:
-        if self.additions:
-            right_side = right_side.copy()
-            for variables, factor in self.additions:
-                right_side[variables] -= factor @ (solution[variables] @ factor)
         values = self.hessian, self.jacobian, self.diagonal, self.dual_shift
         return _residual_ratio(*self._patterns, *values, right_side, solution, self._residual)
 

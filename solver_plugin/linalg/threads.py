@@ -5,8 +5,6 @@ OpenBLAS would spin and starve other processes.
 """
 
 import contextlib
-import functools
-import importlib
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -72,17 +70,6 @@ def limit_threads(threads: int = 0) -> Iterator[int]:
             _shared.holders -= 1
             while _shared.limits and not _shared.holders:
                 _shared.limits.pop().restore_original_limits()
-
-
-@functools.cache
-def scipy_linalg() -> Any:
-    """That module, with the limit extended to its own BLAS. Importing it takes longer than a small solve."""
-    module = importlib.import_module("scipy.linalg")
-    with _shared.lock:
-        _shared.libraries = None
-        if _shared.holders:
-            _shared.hold_blas()
-    return module
 
 
 def run_parallel(work: Callable[[int], Value], count: int) -> list[Value]:

@@ -28,7 +28,7 @@ def _positive(default: float, meaning: str, upper: float = math.inf) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    tol: float = _positive(1e-8, "Tolerance on the scaled optimality error.")
+    tol: float = _positive(1e-8, "Tolerance on each residual, of its size and its own terms.")
     constr_viol_tol: float = _positive(1e-4, "Largest unscaled constraint violation at an optimum.")
     dual_inf_tol: float = _positive(1.0, "Largest unscaled dual infeasibility at an optimum.")
     compl_inf_tol: float = _positive(1e-4, "Largest unscaled complementarity at an optimum.")
@@ -43,7 +43,7 @@ class Options:
     max_iter: int = _option(3000, "Most iterations, over all strategies.", lower=0)
     max_wall_time: float = _positive(1e20, "Most seconds on the clock.")
     max_cpu_time: float = _positive(1e20, "Most seconds of processor time.")
-    diverging_iterates_tol: float = _positive(1e20, "Size of a variable that counts as running away.")
+    diverging_iterates_tol: float = _positive(1e20, "Times its size, a variable counts as running away.")
     nlp_lower_bound_inf: float = _option(-1e19, "A lower limit at or below this is no limit.")
     nlp_upper_bound_inf: float = _option(1e19, "An upper limit at or above this is no limit.")
 
@@ -65,10 +65,10 @@ class Options:
     mu_strategy: str = _option("adaptive", "Barrier parameter update.", choices=("monotone", "adaptive"))
     mu_init: float = _positive(0.1, "First barrier parameter.")
     mu_target: float = _option(0.0, "End on the central path at this barrier parameter.", lower=0.0)
-    bound_push: float = _positive(1e-2, "Least absolute distance from the start to a bound.")
+    bound_push: float = _positive(1e-2, "Least distance from the start to a bound, of its size.")
     bound_frac: float = _positive(1e-2, "Least distance from the start to a bound, of the range.", 0.5000001)
     bound_relax_factor: float = _option(
-        1e-8, "How far the limits of inequalities are widened. Bounds on variables never are.", lower=0.0
+        1e-8, "Widening of inequalities, of their sizes. Bounds on variables are never widened.", lower=0.0
     )
     bound_mult_init_val: float = _positive(1.0, "Constant first bound multipliers; less for a far bound.")
     bound_mult_init_method: str = _option(
@@ -84,7 +84,7 @@ class Options:
     nlp_scaling_method: str = _option(
         "gradient-based", "How the model is scaled.", choices=("gradient-based", "user-scaling", "none")
     )
-    nlp_scaling_max_gradient: float = _positive(100.0, "Larger gradients are scaled down to this.")
+    nlp_scaling_max_gradient: float = _positive(100.0, "No scaled gradient starts above this.")
     obj_scaling_factor: float = _option(1.0, "A further factor on the objective; negative flips the sense.")
 
     hessian_approximation: str = _option(
@@ -92,7 +92,7 @@ class Options:
     )
     limited_memory_max_history: int = _option(6, "Steps that limited-memory BFGS remembers.", lower=1)
     max_soc: int = _option(4, "Most second-order corrections of a step.", lower=0)
-    watchdog_shortened_iter_trigger: int = _option(10, "Short steps before the watchdog; 0 never.", lower=0)
+    watchdog_shortened_iter_trigger: int = _option(10, "Has no effect: there is no watchdog.", lower=0)
     dependent_rows: str = _option(
         "set-aside", "What to do with dependent equations.", choices=("set-aside", "regularize")
     )

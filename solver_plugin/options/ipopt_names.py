@@ -13,6 +13,9 @@ NEAREST_CHOICES = {
     ("limited_memory_max_history", "0"): "1",
 }
 
+# Declared, and so checked, but our method has no such part.
+WITHOUT_EFFECT = frozenset({"watchdog_shortened_iter_trigger"})
+
 # These need no notice. Bounds are never crossed, and there is no banner to suppress.
 ALWAYS_MET = frozenset({"honor_original_bounds", "sb"})
 

@@ -55,7 +55,7 @@ class Settings:
             raise SolverInputError(f"Option {name} has no value.")
         if name in OPTIONS:
             nearest = ipopt_names.NEAREST_CHOICES.get((name, str(value).lower()))
-            if nearest:
+            if nearest or name in ipopt_names.WITHOUT_EFFECT:
                 self.ignored.append(f"{name}={value}")
             self.given[name] = OPTIONS[name].convert(nearest or value)
         elif str(value).lower() in OPTIONS:

@@ -8,7 +8,6 @@ from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.optimality import OwnSizes
 from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms, row_products
-from solver_plugin.ipm.tuning import TUNING as T
 from solver_plugin.problem import Scaling
 from solver_plugin.scaling.terms import (
     MATTERS,
@@ -22,11 +21,12 @@ from solver_plugin.scaling.terms import (
 from solver_plugin.wrappers.standard_form import StandardForm
 
 SMALL = 1e-3  # of the size in use; a zero at a weakly active bound is left at the root of the tolerance
+OFFSET_SHARE = 1e-2  # of its value counts towards a variable's magnitude, however near a bound it is
 FAR = 2.0**10  # a size that is off by less than this is not worth a new start
 
 
 class _Magnitudes:
-    """How far each variable is from its origin, which is zero or a nearer bound, and the rows' terms by that."""
+    """How far each variable is from its origin (zero, or a nearer bound), and the rows' terms by that."""
 
     def __init__(self, form: StandardForm, iterate: Iterate) -> None:
         self._form, self._iterate, x = form, iterate, iterate.point.x
@@ -34,7 +34,7 @@ class _Magnitudes:
         origins = np.where(
             np.abs(x - nearest) < np.abs(x), nearest, np.clip(0.0, form.own_lower, form.own_upper)
         )
-        self.values = np.abs(x - origins) + T.net_share * np.abs(x)
+        self.values = np.abs(x - origins) + OFFSET_SHARE * np.abs(x)
         self.small = self.values < SMALL
         self.rows = summed_terms(form.jacobian_pattern, iterate.jacobian, self.values) + np.abs(
             iterate.point.constraints
@@ -49,7 +49,7 @@ class _Magnitudes:
             left = summed_terms(form.jacobian_pattern, self.slopes, np.abs(self.bare)) + np.abs(
                 form.constraints(self.bare)
             )
-            left -= 2 * form.token_terms(self.slopes)
+            left -= 2 * form.row_noise(self.slopes)
             left[form.limits_at_work(iterate.point.x) > 0.0] = np.inf
             real &= real_parts(
                 form.jacobian_pattern,
@@ -93,7 +93,7 @@ def own_sizes(form: StandardForm, newton: NewtonSystem, iterate: Iterate) -> Own
     rows = magnitudes.real_rows(real & small)
     variables = np.minimum(
         reaches(form.jacobian_pattern, iterate.jacobian, rows)[0],
-        np.where(real if T.own_values else real & small, values, np.maximum(values, 1.0)),
+        np.where(real, values, np.maximum(values, 1.0)),
     )
 
     forces, bends = (
@@ -128,28 +128,16 @@ def _real_columns(
 
 
 def revised_sizes(
-    form: StandardForm, newton: NewtonSystem, iterate: Iterate, start: Vector, has_prices: bool
+    form: StandardForm, newton: NewtonSystem, iterate: Iterate, start: Vector
 ) -> tuple[Vector, float]:
-    """Of the variables and the objective, in the model's units.
+    """Of the variables, in scaled units, and of the objective, in the model's.
 
-    A variable gets smaller where a row shows that less matters. It gets larger where it has come a long way,
-    and where a slope that nothing balances is too weak to move it.
+    A variable gets smaller where a row shows that less matters, and larger where it has come a long way.
     """
     own, x = own_sizes(form, newton, iterate), iterate.point.x[: form.count]
     travelled = np.minimum(np.abs(x), np.abs(x - start * form.scaling.variables))
-    sizes = np.maximum(
-        np.minimum(own.variables[: form.count], 1.0), np.where(travelled > 1.0, travelled, 0.0)
-    )
-    if has_prices and T.weak:
-        room = np.where(iterate.lagrangian > 0.0, *iterate.point.gaps)
-        weak = (
-            (np.abs(iterate.lagrangian) > 0.01 * own.columns)
-            & (room > 1.0)
-            & (own.columns < SMALL**2 * own.objective)
-        )
-        wanted = np.where(weak, np.minimum(room, SMALL * own.objective / own.columns), 0.0)
-        sizes = np.maximum(sizes, wanted[: form.count])
-    return sizes / form.scaling.variables, own.objective / abs(form.scaling.objective)
+    sizes = np.where(travelled > 1.0, travelled, np.minimum(own.variables[: form.count], 1.0))
+    return sizes, own.objective / abs(form.scaling.objective)
 
 
 def far_apart(one: Scaling, other: Scaling) -> bool:

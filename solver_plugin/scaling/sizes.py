@@ -7,7 +7,7 @@ the same. The user's unit stands in only for a variable of which the model says 
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
-from solver_plugin.ipm.tuning import TUNING as T
+from solver_plugin.ipm.tuning import MECHANISMS, OBJECTIVE_LEVEL, ROW_LEVEL
 from solver_plugin.problem import Scaling
 from solver_plugin.scaling import kernels
 from solver_plugin.scaling.factors import power_of_two
@@ -23,6 +23,9 @@ from solver_plugin.wrappers.subproblem import Subproblem
 
 NEGLIGIBLE_START = 1e-6  # of what a row could take: such a start may be a zero that some solve came close to
 BALANCING_ROUNDS = 3  # along a chain of rows the ratios multiply up, and soon say nothing
+GREATEST_BEND, BENDING_ROUNDS = 16.0, 4  # a second-order term may be this many times the first-order ones
+LEAST_FACTOR = 1e-8  # Ipopt's nlp_scaling_min_value
+ONLY_NOISE = 1e10  # a slope this much smaller than its curvature is round-off
 ROUND_OFF = 1e-12  # of a row's terms: a smaller miss says nothing of its variables
 
 
@@ -42,12 +45,9 @@ def variable_sizes(problem: Subproblem, x: Vector, given: Vector, curvature: boo
             if source != survey.from_rows and np.isnan(sizes).any():
                 sizes = survey.from_rows(sizes)
     sizes = np.where(np.isnan(sizes), 1.0, sizes)
-    if T.smooth:
-        sizes = survey.smoothed(sizes, anchored)
-    if curvature and T.curvature_cap:
+    sizes = np.where(anchored, sizes, survey.least_that_shows(sizes))
+    if curvature and MECHANISMS.curvature_cap:
         sizes = survey.within_curvature(sizes)
-    if T.deadband:
-        sizes = np.where(np.abs(np.log2(sizes)) < T.deadband, 1.0, sizes)
     return np.where(np.isnan(given), sizes, given)
 
 
@@ -58,10 +58,36 @@ def function_factors(
     sizes, pattern = 1.0 / variables, problem.jacobian_pattern
     rows = np.maximum.reduce([largest_terms(pattern, problem.jacobian(x), sizes) for x in points])
     objective = max(_largest(problem.gradient(x) * sizes) for x in points)
-    terms = np.append(rows / min(T.row_level, ceiling), objective / min(T.objective_level, ceiling))
+    terms = np.append(rows / min(ROW_LEVEL, ceiling), objective / min(OBJECTIVE_LEVEL, ceiling))
     wanted = np.append(given.constraints, given.objective)
     factors = power_of_two(np.where(np.isnan(wanted), 1.0 / np.where(terms > 0.0, terms, 1.0), wanted))
     return Scaling(float(factors[-1]), variables, factors[:-1])
+
+
+def ipopts_factors(problem: Subproblem, x: Vector, given: Scaling, ceiling: float) -> Scaling:
+    """Section 3.8 of Wächter and Biegler, where no factor is given: only steep functions are scaled."""
+    rows = largest_terms(problem.jacobian_pattern, problem.jacobian(x), 1.0 / given.variables)
+    slopes = np.append(rows, _largest(problem.gradient(x) / given.variables))
+    wanted = np.append(given.constraints, given.objective)
+    factors = np.where(np.isnan(wanted), np.clip(ceiling / slopes, LEAST_FACTOR, 1.0), wanted)
+    return Scaling(float(factors[-1]), given.variables, factors[:-1])
+
+
+def outer_sizes(problem: Subproblem, x: Vector, start: Vector, rows: Mask) -> tuple[Vector, Vector]:
+    """The largest sizes that its start or its linear rows give each variable of these rows, and the rows'."""
+    pattern, slopes, linear = (
+        problem.jacobian_pattern,
+        problem.jacobian(x),
+        problem.model.linear_rows[problem.rows],
+    )
+    terms = np.where(linear, summed_terms(pattern, slopes, np.abs(x)), 0.0)
+    sizes = np.minimum(
+        np.maximum(reaches(pattern, slopes, terms)[1], np.abs(start)),
+        problem.variable_upper - problem.variable_lower,
+    )
+    used = np.zeros(x.size, dtype=bool)
+    used[pattern.columns[rows[pattern.rows()]]] = True
+    return sizes * used, summed_terms(pattern, slopes, sizes)
 
 
 def _largest(terms: Vector) -> float:
@@ -78,13 +104,11 @@ class _Survey:
         self._slopes, self._gradient = problem.jacobian(x), np.abs(problem.gradient(x))
         self._terms = summed_terms(self._pattern, self._slopes, np.abs(x))
         distances = self._distances_to_limits(x)
-        self._noise = ROUND_OFF * self._terms + 2 * summed_terms(
-            self._pattern, self._slopes, problem.token_bounds
-        )
-        self._constants = np.where(distances > self._noise, distances, 0.0)
+        self._tokens = 2 * summed_terms(self._pattern, self._slopes, problem.token_bounds)
+        self._constants = np.where(distances > ROUND_OFF * self._terms + self._tokens, distances, 0.0)
 
     def from_start(self, curvature: bool) -> Vector:
-        """A variable that is in effect zero has no size yet. A far zero is only where its scale begins."""
+        """A variable that is in effect zero has no size yet."""
         x, problem = self._x, self._problem
         magnitudes = np.minimum(np.abs(x - problem.token_bounds), self.widths)
         rows = np.maximum(largest_terms(self._pattern, self._slopes, magnitudes), self._misses(x))
@@ -97,7 +121,7 @@ class _Survey:
         if (small & (magnitudes > 0.0)).any():
             bare = shrunk(x, small, self.origins)
             left = summed_terms(self._pattern, problem.jacobian(bare), np.where(small, 0.0, magnitudes))
-            left += self._misses(bare) - 2 * summed_terms(self._pattern, self._slopes, problem.token_bounds)
+            left += self._misses(bare) - self._tokens
             nothing = np.zeros_like(small)
             real = real_parts(self._pattern, self._slopes, magnitudes, small, self._terms, left, nothing)[1]
         return np.where(real & (magnitudes > 0.0), magnitudes, np.nan)
@@ -105,7 +129,7 @@ class _Survey:
     def from_rows(self, sizes: Vector) -> Vector:
         """The geometric mean of the moves that would balance each row's known terms."""
         pattern = self._pattern
-        for _ in range(T.rounds):
+        for _ in range(BALANCING_ROUNDS):
             unknown = np.isnan(sizes)
             rows = np.fmax(largest_terms(pattern, self._slopes, sizes), self._constants)
             sums, counts = np.zeros((2, sizes.size))
@@ -114,27 +138,15 @@ class _Survey:
             )
             if not counts.any():
                 break
-            found = np.exp2(sums / counts)
-            if T.mode == 1:
-                found = reaches(pattern, self._slopes, rows)[1]
-            if T.mode == 2:
-                found = np.sqrt(found * reaches(pattern, self._slopes, rows)[1])
-            if T.wpow:
-                found = np.where(
-                    self.widths < T.token * found, found ** (1 - T.wpow) * self.widths**T.wpow, found
-                )
-            sizes = np.where(counts > 0, np.minimum(found, self.widths), sizes)
+            sizes = np.where(counts > 0, np.minimum(np.exp2(sums / counts), self.widths), sizes)
         return sizes
 
-    def smoothed(self, sizes, anchored):
-        pattern = self._pattern
-        for _ in range(T.smooth):
-            rows = np.fmax(largest_terms(pattern, self._slopes, sizes), self._constants)
-            least = np.minimum(reaches(pattern, self._slopes, rows)[0], self.widths)
-            least = np.fmin(least, self._objective_reach(sizes))
-            least = np.where(least < np.inf, least, sizes)
-            sizes = np.maximum(sizes, np.where(anchored, T.lift * least, least))
-        return sizes
+    def least_that_shows(self, sizes: Vector) -> Vector:
+        """At least the move that changes one of a variable's functions by that function's largest term."""
+        rows = np.fmax(largest_terms(self._pattern, self._slopes, sizes), self._constants)
+        least = np.minimum(reaches(self._pattern, self._slopes, rows)[0], self.widths)
+        least = np.fmin(least, self._objective_reach(sizes))
+        return np.maximum(sizes, np.where(least < np.inf, least, 0.0))
 
     def from_ranges(self, sizes: Vector) -> Vector:
         return self.widths
@@ -157,12 +169,15 @@ class _Survey:
 
     def within_curvature(self, sizes: Vector) -> Vector:
         """A temperature of 300 K in an exponent is no variable of size 300: its slope changes far sooner."""
-        pattern, level = self._problem.hessian_pattern, T.flevel * abs(self._problem.objective(self._x))
-        for _ in range(T.bend_rounds if pattern.columns.size else 0):
+        pattern, level = (
+            self._problem.hessian_pattern,
+            NEGLIGIBLE_START * abs(self._problem.objective(self._x)),
+        )
+        for _ in range(BENDING_ROUNDS if pattern.columns.size else 0):
             rows = np.fmax(largest_terms(self._pattern, self._slopes, sizes), self._constants)
             hessian = self._weighted_hessian(max(_largest(self._gradient * sizes), level), rows)
-            excess = largest_curvatures(pattern, hessian, sizes) * sizes / T.bend
-            if level < np.inf and excess.max() > 1e10:  # the start is the objective's own minimum
+            excess = largest_curvatures(pattern, hessian, sizes) * sizes / GREATEST_BEND
+            if level < np.inf and excess.max() > ONLY_NOISE:  # the start is the objective's own minimum
                 level = np.inf
                 continue
             if not (excess > 4.0).any():

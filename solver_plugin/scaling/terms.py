@@ -8,10 +8,10 @@ that matter in it, and the further rows in which those matter.
 import numpy as np
 
 from solver_plugin.arrays import Mask, Pattern, Vector
-from solver_plugin.ipm.tuning import TUNING as T
 from solver_plugin.scaling import kernels
 
 MATTERS = 1e-3  # of a row's terms
+_FELT = 1e-5  # of a row's terms: without such a term the row would not be met
 # A value is shrunk and not zeroed, so that its logarithm stays defined. Its root is still below the second.
 _SHRINKING, VANISHED = 1e-30, 1e-14
 
@@ -63,8 +63,7 @@ def real_parts(
 ) -> tuple[Mask, Mask]:
     """The real rows and variables. `left` is what remains of each row's `terms` without the small values."""
     links = (
-        np.abs(slopes) * np.where(small, magnitudes, 0.0)[pattern.columns]
-        > (T.matters * terms)[pattern.rows()]
+        np.abs(slopes) * np.where(small, magnitudes, 0.0)[pattern.columns] > (_FELT * terms)[pattern.rows()]
     )
     rows, variables = connected(pattern, links, ~(left <= VANISHED * terms), seeds)
     return rows, variables | ~small

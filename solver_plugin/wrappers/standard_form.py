@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
-from solver_plugin.ipm.tuning import TUNING
+from solver_plugin.ipm.tuning import WIDENING_PER_MU
 from solver_plugin.problem import Scaling
 from solver_plugin.result import Multipliers
 from solver_plugin.wrappers.patterns import with_row_tails
@@ -29,6 +29,7 @@ class StandardForm:
         self.lower = np.append(inner.variable_lower * scaling.variables, self._limits[0])
         self.upper = np.append(inner.variable_upper * scaling.variables, self._limits[1])
         self.own_lower, self.own_upper = self.lower.copy(), self.upper.copy()  # not widened
+        self.noise = np.zeros(inequality.size)  # for the caller to set
         self._widening = np.zeros(self.inequalities.size)
         least = np.abs(self._limits).min(axis=0)  # a small limit is widened in proportion
         widening = widening[inequality] * np.where(least > 0.0, np.minimum(least, 1.0), 1.0)
@@ -53,7 +54,7 @@ class StandardForm:
             self.nonlinear_variables[: self.count] = changed
 
     def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
-        widest = TUNING.widening * mu
+        widest = WIDENING_PER_MU * mu
         if self._widest <= widest:
             return None
         self._widest, slacks = widest, x[self.count :]
@@ -74,17 +75,16 @@ class StandardForm:
         limits = np.abs(self._offsets) * self.scaling.constraints
         reached = np.clip(x[self.count :], *self._limits)
         limits[self.inequalities] = np.where(reached == x[self.count :], 0.0, np.abs(reached))
-        return limits
+        return np.maximum(limits - self.noise, 0.0)
 
-    def token_terms(self, jacobian: Vector) -> Vector | float:
-        """What the bounds that stand for zero add to each row."""
+    def row_noise(self, jacobian: Vector) -> Vector:
+        """What each row may miss for want of digits: by bounds that stand for zero, and in its constants."""
         if not self.inner.token_bounds.any():
-            return 0.0
+            return self.noise
         tokens = np.append(self.inner.token_bounds * self.scaling.variables, np.zeros(self.inequalities.size))
         pattern = self.jacobian_pattern
-        return 2 * np.bincount(
-            pattern.rows(), np.nan_to_num(np.abs(jacobian)) * tokens[pattern.columns], pattern.row_count
-        )
+        terms = np.nan_to_num(np.abs(jacobian)) * tokens[pattern.columns]
+        return self.noise + 2 * np.bincount(pattern.rows(), terms, pattern.row_count)
 
     def misses(self, x: Vector, constraints: Vector) -> Vector:
         """How far each row is from its slack, or beyond the model's own limits."""

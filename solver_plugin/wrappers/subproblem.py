@@ -61,6 +61,19 @@ class Subproblem:
         whole[self.rows] = values
         return whole
 
+    def fixed_terms(self, x: Vector) -> Vector:
+        """What the fixed variables add to the terms of each row."""
+        if self._kept_variables.all():
+            return np.zeros(self.rows.size)
+        pattern, point = self.model.jacobian_pattern, self.model_x(x)
+        terms = np.abs(
+            self.model.jacobian(point) * np.where(self._kept_variables, 0.0, point)[pattern.columns]
+        )
+        return np.bincount(pattern.rows(), np.nan_to_num(terms, posinf=0.0), pattern.row_count)[self.rows]
+
+    def own_scaling(self, scaling: Scaling) -> Scaling:
+        return Scaling(scaling.objective, scaling.variables[self.variables], scaling.constraints[self.rows])
+
     def model_scaling(self, scaling: Scaling) -> Scaling:
         """With NaN for the variables and rows that are left out."""
         whole = Scaling.uniform(np.nan, self._resting.size, self.model.constraint_lower.size)

@@ -77,9 +77,6 @@ class LdlSolver:
         self.seconds["factorization"] += perf_counter() - started
         return inertia
 
-    def factorize_reflected(self) -> None:
-        """Sparse factors hold no reduced Hessian to reflect."""
-
     def _factorize_bearably(self, tolerance: float) -> Inertia:
         """Give up each threshold whose delays swell a front. At the lowest, a dual shift is the remedy."""
         is_shifted = self._matrix.dual_shift > 0

@@ -33,7 +33,6 @@ from solver_plugin.linalg.nullspace.sweeps import (
     sweep_forward,
 )
 from solver_plugin.linalg.protocol import Inertia
-from solver_plugin.linalg.refinement import LowRank
 from solver_plugin.linalg.threads import run_parallel
 
 _SLOTS_FOR_A_THREAD = 20_000  # slots times blocks: about a quarter of a millisecond
@@ -141,30 +140,6 @@ class NullSpaceFactorization:
             if inertia is not Inertia.CORRECT:
                 return inertia if inertia and self._is_really_negative(number) else None
         return Inertia.CORRECT
-
-    def factorize_reflected(self, shift: float, expected: float, terms: dict[int, LowRank]) -> float | None:
-        """Add the stages' `terms`, and extend them to reflect what negative curvature is left.
-
-        Returns the largest size of that curvature, of which `expected` is a guess; None if it fails.
-        """
-        worst = 0.0
-        for number in self._start(shift):
-            stage, slots = self._assemble(number, True), self._layout.stages[number]
-            known = terms[number].factor if number in terms else np.zeros((slots.own - slots.border, 0))
-            reflected = stage.factorize_reflected(shift, known, max(expected, worst))
-            if reflected is None:
-                return None
-            if reflected[0].size:
-                controls = self._layout.slot_variables[slots.rows[slots.border : slots.own]]
-                terms[number] = LowRank(controls, np.hstack((known, reflected[0])))
-                worst = max(worst, reflected[1])
-        return worst
-
-    def least_curvature(self) -> float:
-        """An estimate of the factorized reduced Hessian's least eigenvalue, by one inverse iteration."""
-        controls, forces = self._layout.control_slots, self._probe()
-        change = self._null_space_step(forces.copy(), np.zeros(forces.size))[0][controls]
-        return float(forces[controls] @ change / (change @ change))
 
     def _start(self, shift: float) -> range:
         """The stages' numbers, last first."""

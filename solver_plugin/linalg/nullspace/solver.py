@@ -11,7 +11,6 @@ from solver_plugin.linalg.ldl.solver import LdlSolver
 from solver_plugin.linalg.nullspace.basis import Incidence
 from solver_plugin.linalg.nullspace.factorization import NullSpaceFactorization
 from solver_plugin.linalg.nullspace.planning import cheapest_plan, is_cheaper
-from solver_plugin.linalg.nullspace.reflector import Reflector
 from solver_plugin.linalg.protocol import Inertia, new_timings
 from solver_plugin.linalg.refinement import KktMatrix
 
@@ -45,7 +44,6 @@ class NullSpaceSolver:
         self.seconds = new_timings()
         self.handovers = 0  # factorizations that the null-space method gave up
         self._failures = self._rest = 0
-        self._reflector = Reflector()
         self._is_general = self._is_loaded = False
         if self._general:
             self._general.reset()
@@ -61,7 +59,7 @@ class NullSpaceSolver:
         if not self._is_chosen:
             self._analyse(self._choose)
         started, analysis = perf_counter(), self.seconds["analysis"]
-        inertia, self._matrix.additions = None, []
+        inertia = None
         if self._null_space and not self._rest and not dual_shift:
             with np.errstate(all="ignore"):  # overflow shows in the pivots and the residuals
                 inertia = self._try_null_space(float(primal_shift))
@@ -72,22 +70,6 @@ class NullSpaceSolver:
             inertia = self._factorize_generally(self._diagonal, primal_shift, dual_shift)
         self.seconds["factorization"] += perf_counter() - started - (self.seconds["analysis"] - analysis)
         return inertia
-
-    def factorize_reflected(self) -> float | None:
-        if not self._is_chosen:
-            self._analyse(self._choose)
-        if not self._null_space or self._rest:
-            return None
-        started = perf_counter()
-        with np.errstate(all="ignore"):
-            outcome = self._reflector.factorize(self._null_space) if self._load() else None
-        self.seconds["factorization"] += perf_counter() - started
-        if outcome is None or not outcome.size < _MOST_SHIFT:
-            return None
-        self.flops += outcome.flops
-        self._is_general, self._matrix.additions = False, outcome.terms
-        self._matrix.diagonal = self._diagonal + outcome.shift * self._null_space.is_control
-        return outcome.size
 
     def solve(self, right_side: Vector, refine: bool = True) -> Vector:
         started, analysis = perf_counter(), self.seconds["analysis"]
@@ -177,7 +159,7 @@ class NullSpaceSolver:
             solution, self.residual = self._matrix.refined_solution(self._null_space.solve, right_side)
         if self.residual <= _POOR_RESIDUAL or not np.isfinite(right_side).all():
             return solution
-        if not self._rest and not self._matrix.additions:
+        if not self._rest:
             self._give_up()
             self._is_general = self._factorize_generally(self._matrix.diagonal, 0.0, 0.0) is Inertia.CORRECT
         return None if self._is_general else solution

@@ -19,17 +19,14 @@ from solver_plugin.linalg.dense.trapezoid import invert_pivots, pack
 from solver_plugin.linalg.dense.update import FLOPS_TO_CALL_HELPERS, update_columns, with_helpers
 from solver_plugin.linalg.native.pointers import at
 from solver_plugin.linalg.nullspace.projection import StageSlots
-from solver_plugin.linalg.nullspace.reflection import STIFF, reflection
 from solver_plugin.linalg.nullspace.sweeps import PIVOTS, ROWS_AT, SIZE, VALUES_AT, StageFactors
 from solver_plugin.linalg.protocol import Inertia
-from solver_plugin.linalg.threads import scipy_linalg
 
 Value = TypeVar("Value")
 
 _NO_DIGITS = 2e-15  # a pivot this small, beside the terms that were summed into it, is rounding error
 _DEPENDENT = 1e-9  # the border's smallest singular value, against the entries of its rows
 _UNSEEN = 2.0**-200  # an exact factor that hides the states' rows from the tests of pivots
-_FIRST_GUESS = 1e4  # of the first negative pivot: well above the worst curvature, and below what swamps it
 _COPIED_COLUMNS = 128  # at a time, so that little more than the triangle is copied
 
 
@@ -58,21 +55,10 @@ class Stage(ABC):
     @abstractmethod
     def factorize(self) -> Inertia | None: ...
 
-    @abstractmethod
-    def factorize_reflected(
-        self, floor: float, known: Vector, expected: float
-    ) -> tuple[Vector, float] | None:
-        """Add the shift `floor` and the term `known`, and factorize with what `reflection` adds, if needed.
-
-        Returns its answer, for all controls. The own columns must have been saved.
-        """
-
-    def add(self, shift: float, factor: Vector | None = None) -> None:
-        """Add shift + factor @ factor.T on the controls, before factorizing."""
+    def add(self, shift: float) -> None:
+        """Add the shift on the controls, before factorizing."""
         diagonal = self._numbers[: len(self._controls)]
         self._controls[diagonal, diagonal] += shift
-        if factor is not None:
-            _add_square(self._controls, factor)
 
     def save(self) -> None:
         _copy_trapezoid(self._saved, self._columns)
@@ -101,56 +87,18 @@ def _copy_trapezoid(target: Vector, source: Vector) -> None:
         target[block] = source[block]
 
 
-def _add_square(target: Vector, factor: Vector) -> None:
-    """The lower triangle of target += factor @ factor.T"""
-    for first in range(0, len(factor) if factor.size else 0, _COPIED_COLUMNS):
-        block = slice(first, first + _COPIED_COLUMNS)
-        target[first:, block] += (factor[block] @ factor[first:].T).T
-
-
 class DefiniteStage(Stage):
     """With no border, the inertia is right if all pivots are positive."""
 
     def factorize(self) -> Inertia | None:
         """After INDEFINITE, the factors are those up to the negative pivot."""
         self._start()
-        done = self._eliminate(0)
+        done = self._run(eliminate_definite, self._size, self._own, _NO_DIGITS)
         is_negative = done < self._own and self._space.columns[done] < -_NO_DIGITS * self._space.noise[done]
         if done < self._own and not is_negative:
             return None
         self._finish(done)
         return Inertia.INDEFINITE if is_negative else Inertia.CORRECT
-
-    def _eliminate(self, done: int, least: float = 0.0) -> int:
-        return self._run(eliminate_definite, self._size, done, self._own, _NO_DIGITS, least)
-
-    def factorize_reflected(
-        self, floor: float, known: Vector, expected: float
-    ) -> tuple[Vector, float] | None:
-        """The stiff controls are eliminated first. What is added lies in the others, so that work is kept."""
-        own = self._own
-        self.add(floor, known)
-        self._start()
-        addition, worst = np.zeros((own, 0)), 0.0
-        if (done := self._eliminate(0)) < own:
-            if expected == np.inf:
-                expected = _FIRST_GUESS * abs(self._space.columns[done]) or np.inf
-            self.restore()
-            self.add(floor, known)
-            self._start()
-            stiff = self._eliminate(0, STIFF * expected) if np.isfinite(expected) else 0
-            soft = self._columns[stiff:own, stiff:]
-            try:
-                reflected, worst = reflection(soft, self._columns[:own, :stiff], floor)
-            except np.linalg.LinAlgError:
-                return None
-            _add_square(soft, reflected)
-            addition = np.zeros((own, reflected.shape[1]))
-            addition[self._space.labels[stiff:own]] = reflected
-            if self._eliminate(stiff) < own:
-                return None
-        self._finish(own)
-        return addition, worst
 
 
 class BorderedStage(Stage):
@@ -179,45 +127,6 @@ class BorderedStage(Stage):
         self._bench.factors.scales[self._first : self._first + own] = scales[self._space.labels[:own]]
         self._finish(own)
         return Inertia.CORRECT
-
-    def factorize_reflected(
-        self, floor: float, known: Vector, expected: float
-    ) -> tuple[Vector, float] | None:
-        self.add(floor, known)
-        if self.factorize() is Inertia.CORRECT:
-            return np.zeros((len(self._controls), 0)), 0.0
-        self.restore()
-        self.add(floor, known)
-        if not self._is_independent():
-            return None
-        try:
-            addition, worst = self._reflection(floor, expected)
-        except np.linalg.LinAlgError:
-            return None
-        self.add(0.0, addition)
-        return (addition, worst) if self.factorize() is Inertia.CORRECT else None
-
-    def _reflection(self, floor: float, expected: float) -> tuple[Vector, float]:
-        """In the controls that are left when the border is solved for the least stiff ones."""
-        border, lower = self._border, np.tril(self._controls)
-        scaled = border.T * self._equilibrate()[border.shape[1] :]
-        order = scipy_linalg().qr(scaled, mode="r", pivoting=True, check_finite=False)[1]
-        bound, free = np.split(order, [border.shape[1]])
-        following = -np.linalg.solve(border[bound].T, border[free].T)
-        whole = lower + np.tril(lower, -1).T
-        image = whole[:, free] + whole[:, bound] @ following
-        space = FrontSpace.allocate(free.size)
-        reduced = space.square(free.size)[: free.size]
-        reduced[:], space.labels[:] = image[free] + following.T @ image[bound], free
-        stiff = (
-            eliminate_definite(space, free.size, 0, free.size, 0.0, STIFF * expected)
-            if np.isfinite(expected)
-            else 0
-        )
-        reflected, worst = reflection(reduced[stiff:, stiff:], reduced[:, :stiff], floor)
-        addition = np.zeros((len(whole), reflected.shape[1]))
-        addition[space.labels[stiff:]] = reflected
-        return addition, worst
 
     def _is_independent(self) -> bool:
         border = self._border

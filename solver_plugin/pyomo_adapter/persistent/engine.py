@@ -39,7 +39,7 @@ class PersistentEngine(Engine):
             updated = written.update(request.settings.options)
             if updated is not None:
                 return updated
-        self._written, self._trail = None, Trail()
+        self._written, self._trail, self._workspace.scaling = None, Trail(), None
         translation = super()._translate(model, request)
         if isinstance(model, BlockData):  # a kernel model is written anew each time
             with PauseGC():

@@ -6,12 +6,12 @@ from solver_plugin.linalg.dense.front import FrontSpace
 from solver_plugin.linalg.dense.update import with_helpers
 
 
-def eliminated(matrix, threads=1, least=0.0):
+def eliminated(matrix, threads=1):
     size = len(matrix)
     space = FrontSpace.allocate(size)
     square = space.square(size)[:size]
     square[:], space.labels[:] = matrix, np.arange(size)
-    done = with_helpers(lambda: eliminate_definite(space, size, 0, size, 0.0, least), space, threads)
+    done = with_helpers(lambda: eliminate_definite(space, size, size, 0.0), space, threads)
     return space, done, np.tril(square, -1) + np.eye(size)
 
 
@@ -37,14 +37,3 @@ def test_the_failing_pivot_is_reported():
     space, done, _ = eliminated(matrix)
     assert done == 60
     assert space.columns[60] == pytest.approx(-7)
-
-
-def test_stiff_pivots_go_first_and_leave_the_schur_complement():
-    matrix = definite(90) - 20 * np.eye(90)
-    space, done, _ = eliminated(matrix, least=50.0)
-    pivots, stiff, soft = space.pivots[: 2 * done : 2], space.labels[:done], space.labels[done:]
-    assert 16 < done < 90 and pivots[-1] > 50 and (np.diff(pivots) <= 0).all()
-    coupling = matrix[np.ix_(stiff, soft)]
-    schur = matrix[np.ix_(soft, soft)] - coupling.T @ np.linalg.solve(matrix[np.ix_(stiff, stiff)], coupling)
-    assert np.allclose(np.tril(space.square(90)[done:90, done:]), np.tril(schur))
-    assert schur.diagonal().max() <= 50

@@ -6,7 +6,6 @@ from solver_plugin.linalg.nullspace.basis import TORN, Incidence, defining_rows,
 from solver_plugin.linalg.nullspace.factorization import NullSpaceFactorization
 from solver_plugin.linalg.nullspace.layout import SlotLayout
 from solver_plugin.linalg.nullspace.lifetimes import Lifetimes
-from solver_plugin.linalg.nullspace.reflection import reflection
 from solver_plugin.linalg.nullspace.stages import narrowed, rough_stages
 from solver_plugin.linalg.protocol import Inertia
 
@@ -113,56 +112,3 @@ def test_a_basis_that_is_unstable_from_the_start_is_refused(System):
     solver = dynamics(System, 1.5).solver("null-space")
     assert solver.factorize(0.0, 0.0) is Inertia.CORRECT
     assert "LDL" in solver.description and "unstable" in solver.description
-
-
-def test_the_reflections_by_numpy_and_by_scipy_agree(monkeypatch):
-    random = np.random.default_rng(0)
-    soft, factor = random.normal(size=(8, 8)), random.normal(size=(13, 5))
-    small, worst = reflection(soft, factor, 0.1)
-    monkeypatch.setattr("solver_plugin.linalg.nullspace.reflection._SMALL", 0)
-    large, same = reflection(soft, factor, 0.1)
-    assert worst == pytest.approx(same) and worst > 0
-    assert np.allclose(small @ small.T, large @ large.T)
-
-
-def test_reflection_turns_the_negative_eigenvalues_round_and_leaves_the_others():
-    vectors = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
-    matrix = vectors * [-4.0, -1.0, -1e-6, 0.5, 2.0, 9.0] @ vectors.T
-    addition, worst = reflection(np.tril(matrix), np.zeros((6, 0)), 0.0)
-    assert worst == pytest.approx(4)
-    assert np.linalg.eigvalsh(matrix + addition @ addition.T) == pytest.approx([0.04, 0.5, 1, 2, 4, 9])
-
-
-def test_reflection_sees_small_negative_curvature_beside_huge_barrier_terms(System):
-    hessian = np.zeros((4, 4))
-    hessian[1, 0], hessian[2, 0], hessian[2, 1] = 1e8, 1e8, 0.02
-    system = System(hessian, [[0, 0, 0, 1]], [1e18, 0.01, 0.01, 1.0])
-    assert system.solver("null-space").factorize_reflected() == pytest.approx(0.01, rel=0.02)
-
-
-@pytest.mark.parametrize(
-    ("periods", "qualities", "tanks"), [(4, 6, 4), (100, 30, 8)], ids=["whole", "staged"]
-)
-@pytest.mark.parametrize("recycle", [False, True])
-def test_a_reflected_step_meets_the_rows_and_descends(System, periods, qualities, tanks, recycle):
-    system = System.plant(periods, qualities, tanks, recycle, curvature=8.0)
-    solver, n = system.solver("null-space"), system.diagonal.size
-    assert solver.factorize(0.0, 0.0) is Inertia.INDEFINITE
-    for _ in range(2):
-        assert solver.factorize_reflected() > 0
-        gradient = system.right_side()
-        gradient[n:] = 0.0
-        step = solver.solve(-gradient)[:n]
-        assert solver.residual < 1e-10
-        assert abs(system.jacobian @ step).max() < 1e-10
-        assert gradient[:n] @ step < 0
-    system.diagonal += 1e3
-    system.load(solver).factorize_reflected()  # this one may keep a shift
-    assert solver.factorize_reflected() == 0
-    assert system.error(solver) < 1e-10
-
-
-def test_with_dependent_rows_or_on_the_general_path_nothing_is_reflected(System):
-    repeated = System(-np.eye(3), [[1, 2, 3], [2, 4, 6]], np.zeros(3))
-    assert repeated.solver("null-space").factorize_reflected() is None
-    assert System.plant(3).solver("ldl").factorize_reflected() is None

@@ -4,7 +4,7 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from solver_plugin.linalg.threads import limit_threads, run_parallel, scipy_linalg, thread_count
+from solver_plugin.linalg.threads import limit_threads, run_parallel, thread_count
 
 
 def blas_threads():
@@ -12,7 +12,6 @@ def blas_threads():
 
 
 def test_blas_is_held_to_one_thread_until_the_last_solve_leaves():
-    scipy_linalg()
     with threadpool_limits(2):
         before = blas_threads()
         with limit_threads(3) as threads:
