@@ -158,7 +158,7 @@ class HighsSolver:
         add_work(_WORK_PER_MIXED_ENTRY * program.matrix.nnz)
         if answer.ending == "infeasible" or (finished and not solutions):
             return MixedAnswer(True, -math.inf, [])
-        known = info.valid and info.mip_node_count > 0 and answer.ending != "unbounded"
+        known = info.valid and (finished or info.mip_node_count > 0) and answer.ending != "unbounded"
         bound = -info.mip_dual_bound if known else math.inf
         return MixedAnswer(finished, max([bound, *(program.gain @ x for x in solutions)]), solutions)
 

@@ -66,12 +66,12 @@ class Specifications:
 
     def __init__(self, expanded: ScaledNetwork, elastic: Collection[Limit]) -> None:
         hoses = defaultdict(list)
-        for node in range(len(expanded.network.mixers), expanded.width):
-            hoses[int(expanded.mixer_of[node])].append(node)
+        for hose in range(len(expanded.network.mixers), expanded.width):
+            hoses[int(expanded.mixer_of[hose])].append(hose)
         entries = [
-            entry._replace(mixer=node)
+            entry._replace(mixer=place)
             for entry in expanded.terms.specifications
-            for node in hoses.get(entry.mixer, [entry.mixer])
+            for place in hoses.get(entry.mixer, [entry.mixer])
         ]
         self._centre, self._range = expanded.term_centre, expanded.term_range
         slots = max((len(entry.terms) for entry in entries), default=1)

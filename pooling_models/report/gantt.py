@@ -33,7 +33,7 @@ def gantt_chart(schedule: Any, network: Network, time: TimeAxis) -> Any:
         for index, (name, color, volume) in enumerate(parts):
             height = 0.8 / len(parts)
             middle = line - 0.4 + height * (index + 0.5)
-            style = {
+            style: dict[str, Any] = {
                 "facecolor": color,
                 "edgecolor": "white",
                 "alpha": 1.0 if color in (_FILL, _DRAW, _STAND) else 0.55,

@@ -42,11 +42,16 @@ def lanes_for(
         lifting.requirements = Requirements(rows, specifications.miss_price, chosen, np.full(chosen.size, -1))
     if decisions.unlimited.size:
         program = lifting.program(chosen)
-        program.gain = 1.0 * np.isin(np.arange(program.gain.size), decisions.unlimited)
+        program.gain = np.isin(np.arange(program.gain.size), decisions.unlimited).astype(float)
         most = HighsSolver(deadline).solve(program)
         decisions.limit_flows(1.001 * most.objective + 1e-3 if most.ending == "optimal" else np.inf)
     master = Master(decisions, lifting, chosen)
     answer = HighsSolver(deadline).solve(replace(master.program, integers=None))
+    if answer.ending == "unbounded":  # whether a plan is, only the flows' own search can tell
+        decisions.unlimited = np.flatnonzero(decisions.most > expanded.reach)
+        decisions.most = np.minimum(decisions.most, expanded.reach)
+        master = Master(decisions, lifting, chosen)
+        answer = HighsSolver(deadline).solve(replace(master.program, integers=None))
     if answer.x is None and answer.ending != "infeasible":
         return None
     relaxed = np.zeros(master.program.gain.size) if answer.x is None else answer.x
@@ -72,7 +77,7 @@ class Scheduler(Search):
         for stage in stages[:-1] if self.prover.by_terms in stages else stages:
             if not self._reason_to_stop():
                 self._relax(stage, 1.0)
-        if start is not None and self.best:
+        if self.best and (start is not None or self.prover.bound == np.inf):  # this may show it unbounded
             fixed = Mover(self.with_decisions_fixed(), (), self.seed, self.deadline)
             if found := fixed(Move("polish", 0, self.best[0].flows)).found:
                 self._offer(found, as_start=False)

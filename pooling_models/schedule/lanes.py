@@ -109,6 +109,10 @@ class _Lane:
     def _state(self, x: Vector) -> State:
         return state_at(self.expanded, self.master.flows(x))
 
+    def _splitting(self, state: State) -> Mask:
+        """The pools whose content goes more than one way. In any other, the master's mixing is exact."""
+        return self.expanded.varied & (self.expanded.outflows(np.sign(state.flows)) > 1)
+
     def _corrected(self, program: Program, held: Mask) -> bool:
         """Solve, and again with tangents at the pools that misled. Returns whether the first solve ended."""
         finished = []
@@ -136,7 +140,7 @@ class _Lane:
             size = _FIRST_SIZE * self.lanes.growth.get(kind, 1.0) * self.progress.growth.get(kind, 1.0)
             free = free_switches(kind, self.decisions, opened, promise, round(size), self.generator)
             # A pool that splits its content keeps its tangent, unless its outlets are to be decided anew.
-            held = expanded.varied & (expanded.outflows(1.0 * (state.flows > 0)) > 1)
+            held = self._splitting(state)
             held[expanded.tail[arcs[free]]] &= self.generator.random() < 0.3
             program = master.holding(self.decisions.widened(opened), ~free)
             program = with_rows(program, master.tangents(state, held), 0.0, 0.0)
@@ -154,7 +158,7 @@ class _Lane:
         self.progress.attempts += 1
         while self._has_time:
             state = self._state(x)
-            held = expanded.varied & (node_period < first) & (expanded.outflows(1.0 * (state.flows > 0)) > 1)
+            held = self._splitting(state) & (node_period < first)
             program = master.holding(x[master.switches] > 0.5, decisions.period < first)
             program = master.up_to(program, end, end + _SEEN_PERIODS * retreat, self.lanes.duals)
             program = with_rows(program, master.tangents(state, held), 0.0, 0.0)

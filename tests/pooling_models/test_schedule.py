@@ -17,6 +17,7 @@ from benchmarks.planning.small import enumerated_optimum, small_network
 from plant_io import InputError
 from pooling_models import (
     Arc,
+    Derived,
     Feed,
     Network,
     Pool,
@@ -314,3 +315,24 @@ def test_the_example_workbook_has_the_rules_columns_with_help(tmp_path):
         "max_components",
         "changeover_cost",
     }
+
+
+@pytest.mark.parametrize("arc", [0, 1])
+def test_a_profit_without_limit_is_named_under_rules_too(arc):
+    arcs = [Arc("feed", "free"), Arc("feed", "small")]
+    arcs[arc] = replace(arcs[arc], fixed_cost=1.0)
+    network = Network(
+        [Feed("feed", 1.0)], [], [Product("free", 2.0), Product("small", 2.0, max_demand=5.0)], arcs
+    )
+    assert plan_blend(network, time_limit=10).status == "unbounded"
+
+
+def test_a_limit_that_is_not_linear_is_kept_under_rules():
+    network = ship(max_components=2)
+    network = replace(
+        network,
+        qualities=[Quality("S"), Quality("square", Derived("S * S"))],
+        products=[replace(network.products[0], quality_max={"square": 4.0})],
+        arcs=[Arc("sweet", "ship", min_batch=6.0), Arc("sour", "ship", min_batch=1.0)],
+    )
+    assert plan_blend(network, time_limit=10).profit == pytest.approx(6 * 2 + 4 * 8)
