@@ -1,7 +1,8 @@
 """Seconds that `ipfilter reconcile --json` takes as a whole process, on seeded synthetic files.
 
-    python -m benchmarks.reconciliation_speed [CASE ...] [--jobs N] [--keep DIR]
+    python -m benchmarks.reconciliation_speed [CASE ...] [--jobs N] [--keep DIR] [--busy] [--plant SCRIPT]
 
+The case `books` also has --totals month and --out.
 The first run after installing also compiles kernels: run it twice.
 """
 
@@ -13,11 +14,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.closing.plants import Simulator, from_file, water_works
 from datarec_models.cases import steam_flowsheet, steam_readings, true_steam_values
 from datarec_models.flowsheet.parts import Quantity
 
@@ -64,7 +68,15 @@ def large_network(streams: int, reach: int) -> Files:
     return table, pd.DataFrame([{"time": "2025-01-01 00:00"} | readings])
 
 
+def books(simulate: Simulator = water_works) -> Files:
+    """A year of meters with offsets, of which the first drifts by 8 sigmas in the last quarter."""
+    drift = 8 * np.clip((np.arange(8760) - 6570) / 2190, 0, 1)
+    plant = simulate(0, drift.size, 0.5, {simulate(0, 2, 0.0, {}).sigmas.columns[0]: drift})
+    return plant.tables["streams"], plant.readings
+
+
 CASES: dict[str, Callable[[], Files]] = {
+    "books": books,
     "year": lambda: steam(8760, energy=False),
     "energy": lambda: steam(1000, energy=True),
     "5000-local": lambda: large_network(5000, reach=30),
@@ -77,6 +89,7 @@ def measure(name: str, folder: Path, jobs: int) -> str:
     for path, table in zip(paths, CASES[name](), strict=True):
         table.to_csv(path, index=False)
     command = [sys.executable, "-m", "ipfilter", "reconcile", *map(str, paths), "--json", "--jobs", str(jobs)]
+    command += ["--totals", "month", "--out", str(folder / "report")] * (name == "books")
     started, before = time.perf_counter(), os.times()
     output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
     seconds, processor = time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
@@ -98,10 +111,18 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="an existing folder for the input files")
+    parser.add_argument("--busy", action="store_true", help="while another process keeps a core busy")
+    parser.add_argument("--plant", type=Path, metavar="SCRIPT", help="another plant for the case books")
     arguments = parser.parse_args()
+    if arguments.plant:
+        CASES["books"] = partial(books, from_file(arguments.plant))
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        if arguments.busy:
+            stack.callback(
+                stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"])).kill
+            )
         for name in arguments.cases or CASES:
             print(measure(name, arguments.keep or Path(scratch), arguments.jobs), flush=True)
 

@@ -2,6 +2,7 @@
 
     python -m benchmarks.closing weeks water-works [--offset-share 0] [--every-meter]
     python -m benchmarks.closing months water-works [--drift]
+    python -m benchmarks.closing mishaps
 
 A week has 0 to 3 meters that are 6 to 10 sigmas off. A drift begins on day 11, and reaches 8 sigmas.
 """
@@ -11,8 +12,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.closing.mishaps import MISHAPS, score_mishap
 from benchmarks.closing.plants import PLANTS, Simulator, from_file
-from benchmarks.closing.scoring import planted, score_month, score_week, visible_tags
+from benchmarks.closing.scoring import WEEK, planted, score_month, score_week, visible_tags
 
 
 def weeks(simulate: Simulator, tags: list[str], seeds: range, offset_share: float) -> None:
@@ -50,13 +52,30 @@ def months(simulate: Simulator, tags: list[str], seeds: range, drift: bool) -> N
         )
 
 
+def mishaps(seeds: range) -> None:
+    rows = {name: sum((score_mishap(name, seed, WEEK) for seed in seeds), Counter()) for name in MISHAPS}
+    for label, row in (rows | {"all": sum(rows.values(), Counter())}).items():
+        print(
+            f"{label:29} a rank of good meters in {row['accusing']} of {row['runs']} weeks, a false leak in "
+            f"{row['leaking']}; {row['named']} of {row['faults']} named; "
+            f"{row['held'] / row['given']:.1%} of {row['given']:,} totals hold the truth"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("study", choices=["weeks", "months"])
-    parser.add_argument("plant", help=f"{', '.join(PLANTS)}, or a script as plants.from_file describes")
-    parser.add_argument("--seeds", type=int, help="by default 100 for each count of faults, or 200 months")
+    parser.add_argument("study", choices=["weeks", "months", "mishaps"])
+    parser.add_argument(
+        "plant",
+        nargs="?",
+        default="water-works",
+        help=f"{', '.join(PLANTS)}, or a script as plants.from_file describes",
+    )
+    parser.add_argument(
+        "--seeds", type=int, help="by default 100 for each count of faults, 200 months, or 10 for each mishap"
+    )
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--offset-share", type=float, default=0.5, help="of each meter's variance, in weeks")
     parser.add_argument(
@@ -66,9 +85,12 @@ def main() -> None:
         "--drift", action="store_true", help="one flow meter drifts, and suspects are dropped"
     )
     arguments = parser.parse_args()
+    count = arguments.seeds or {"weeks": 100, "months": 200, "mishaps": 10}[arguments.study]
+    seeds = range(arguments.first_seed, arguments.first_seed + count)
+    if arguments.study == "mishaps":
+        return mishaps(seeds)
     simulate = PLANTS.get(arguments.plant) or from_file(Path(arguments.plant))
-    count = arguments.seeds or (100 if arguments.study == "weeks" else 200)
-    seeds, every = range(arguments.first_seed, arguments.first_seed + count), simulate(0, 2, 0.0, {})
+    every = simulate(0, 2, 0.0, {})
     tags = list(every.sigmas) if arguments.every_meter else visible_tags(simulate)
     print(f"Faults are planted in {len(tags)} of {every.sigmas.shape[1]} meters.")
     if arguments.study == "weeks":
