@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from datarec_models.analysis.plain_periods import analyse_all
 from datarec_models.analysis.tables import NO_READINGS, PeriodTables, RunOptions
 from datarec_models.analysis.window import Ownership, Sample, SolvedWindow, WindowAnalyst
 from datarec_models.estimation.chain import Chain, Dimensions, Link
@@ -53,8 +54,7 @@ class _Links(NamedTuple):
 
 
 def _analyse_batch(ownership: Ownership, options: RunOptions, batch: _Batch) -> list[SolvedWindow]:
-    analyst = WindowAnalyst(batch.prepared, ownership, options)
-    return [analyst.analyse(sample) for sample in batch.samples]
+    return analyse_all(WindowAnalyst(batch.prepared, ownership, options), batch.samples)
 
 
 class Run:

@@ -66,6 +66,6 @@ class PeriodTables:
         for name, table in vars(self).items():
             table[periods] = getattr(other, name)
 
-    def taken(self, periods: Indices) -> Self:
-        """A copy of these rows."""
+    def taken(self, periods: Indices | slice) -> Self:
+        """These rows: a copy, unless they are a slice."""
         return type(self)(**{name: table[periods] for name, table in vars(self).items()})

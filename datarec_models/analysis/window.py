@@ -48,16 +48,14 @@ class SolvedWindow(NamedTuple):
 
 class WindowAnalyst:
     def __init__(self, prepared: Prepared, ownership: Ownership, options: RunOptions) -> None:
-        self._prepared, self._ownership, self._options = prepared, ownership, options
+        self.prepared, self._ownership, self.options = prepared, ownership, options
         self._system = prepared.system
-        self._fitter = Fitter(prepared.system)
+        self.fitter = Fitter(prepared.system)
         self._tangents = Tangents(prepared.system, prepared.variables, prepared.leak_terms)
 
     def analyse(self, sample: Sample) -> SolvedWindow:
-        prepared, options, fitter = self._prepared, self._options, self._fitter
+        options, fitter, tables = self.options, self.fitter, self._blank()
         readings, sigmas, start = sample
-        periods, keys = prepared.variables.shape
-        tables = PeriodTables.blank(periods, keys, self._ownership.tag_count, prepared.rows.shape[1])
         if np.isnan(readings).all():
             tables.message[:] = "The period has no usable reading."
             return SolvedWindow(tables)
@@ -91,11 +89,23 @@ class WindowAnalyst:
             tables, evidence, self._tangents.at(booked, booked.x) if blames or booked is not fit else evidence
         )
 
+    def template(self, fit: Fit, sample: Sample) -> tuple[PeriodTables, Tangent]:
+        """The results of a fit that needs no second look."""
+        tables = self._blank()
+        tables.status[:], tables.booked[:] = str(fit.status), self._known(fit)
+        self._record_test(tables, fit, sample.readings)
+        self._record_estimates(tables, fit)
+        return tables, self._tangents.at(fit, fit.x)
+
+    def _blank(self) -> PeriodTables:
+        periods, keys = self.prepared.variables.shape
+        return PeriodTables.blank(periods, keys, self._ownership.tag_count, self.prepared.rows.shape[1])
+
     def _known(self, fit: Fit) -> Vector:
         """By period and key."""
-        variables = self._prepared.variables
+        variables = self.prepared.variables
         known = np.where(fit.estimator.structure.observable, fit.x, np.nan)
-        return np.where(variables >= 0, known[variables], self._prepared.constants)
+        return np.where(variables >= 0, known[variables], self.prepared.constants)
 
     def _unsettled(self, fit: Fit) -> str:
         """Chi-square may have no minimum: two units' temperatures can cross only under an endless recycle."""
@@ -138,7 +148,7 @@ class WindowAnalyst:
         tables.dof[:] = np.bincount(periods, fit.tester.redundancy_shares(), system.periods)
 
     def _record_estimates(self, tables: PeriodTables, fit: Fit) -> None:
-        prepared, system, structure = self._prepared, self._system, fit.estimator.structure
+        prepared, system, structure = self.prepared, self._system, fit.estimator.structure
         is_variable, variables = prepared.variables >= 0, prepared.variables
         known = np.where(structure.observable, fit.x, np.nan)
         tables.reconciled[:] = self._known(fit)
@@ -165,4 +175,4 @@ class WindowAnalyst:
             totals > 0, totals, np.nan
         )
         for target, x in ((tables.before, as_read), (tables.after, fit.x)):
-            target[:] = np.append(self._fitter.evaluator.residuals(x), np.nan)[self._prepared.rows]
+            target[:] = np.append(self.fitter.evaluator.residuals(x), np.nan)[self.prepared.rows]

@@ -39,6 +39,10 @@ _ATTEMPTS = (
 )
 
 
+def sigma_bands(sigmas: Vector) -> bytes:
+    return np.floor(np.log(sigmas) / np.log(_SIGMA_BAND)).tobytes()
+
+
 class Fitter:
     """Keeps what periods can share. `readings` and `sigmas` are by meter, with NaN for a missing reading."""
 
@@ -94,7 +98,7 @@ class Fitter:
         pattern = meters.tobytes() + repr(sorted(held.items())).encode()
         exact = pattern + sigmas.tobytes()
         if exact not in self._estimators:
-            rough = pattern + np.floor(np.log(sigmas) / np.log(_SIGMA_BAND)).tobytes()
+            rough = pattern + sigma_bands(sigmas)
             if rough not in self._structures:
                 self._structures[rough] = point.structure(measured, sigmas, held)
             estimator = Estimator(self._structures[rough], sigmas, root)
