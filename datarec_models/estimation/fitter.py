@@ -24,18 +24,22 @@ _SETTLED = 1e-3  # in sigmas: a linear step that is this small confirms the solv
 _REFINEMENTS = 4
 _AGREEMENT = 1e-6  # between two values of chi-square
 _SIGMA_BAND = 30.0  # sigmas within such a factor can share their pivots
+# Of the unscaled tolerances only complementarity means anything in every unit: it is a part of chi-square.
+_FULL_BARRIER = Options(
+    print_level=0,
+    threads=1,
+    max_iter=500,
+    mu_strategy="monotone",
+    constr_viol_tol=1e20,
+    dual_inf_tol=1e20,
+    compl_inf_tol=1e-7,
+)
 # The readings are close to the optimum, so the barrier starts small. A full barrier is the second try.
 _ATTEMPTS = (
-    Options(
-        print_level=0,
-        threads=1,
-        max_iter=60,
-        mu_strategy="monotone",
-        mu_init=1e-9,
-        bound_mult_init_method="mu-based",
-        fallback_strategies=False,
+    replace(
+        _FULL_BARRIER, max_iter=60, mu_init=1e-9, bound_mult_init_method="mu-based", fallback_strategies=False
     ),
-    Options(print_level=0, threads=1, max_iter=500, mu_strategy="monotone"),
+    _FULL_BARRIER,
 )
 
 
@@ -178,7 +182,7 @@ class Fitter:
             if fit.status is Status.OPTIMAL and (self.system.equations.is_linear or not doubtful):
                 break
         if best is None:
-            raise Unsolved(result.status, program.in_own_units(result.message))
+            raise Unsolved(result.status, result.message)
         return best
 
     def _refine(
@@ -186,7 +190,7 @@ class Fitter:
     ) -> Fit:
         """Linear steps from the solver's point remove the barrier's trace, and check that it is optimal."""
         held, touching = program.bounds_reached(result)
-        x = program.unscaled(result.x)
+        x = program.inside(result.x)
         x[list(held)] = list(held.values())
         first = None
         for _ in range(_REFINEMENTS):

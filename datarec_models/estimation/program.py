@@ -1,8 +1,5 @@
 """One reconciliation as a problem for the interior-point solver."""
 
-import re
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
@@ -18,13 +15,8 @@ _ANCHOR = 1e-12
 _NEAR_BOUND = 1e-3  # in units: the barrier leaves a bound that barely pushes no further away than this
 
 
-def _replace_number(message: str, lead: str, change: Callable[..., float]) -> str:
-    pattern = rf"(?<![\w.]){re.escape(lead)}(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)"
-    return re.sub(pattern, lambda found: f"{lead}{change(float(found[1])):.6g}", message)
-
-
 class LeastSquaresProgram:
-    """Minimize chi-square in variables x = origin + unit * u, in which a sigma is about 1.
+    """Minimize chi-square, in the user's own units. `unit` is about one sigma of each variable.
 
     `whitening` is the inverse Cholesky factor of the meters' correlation, or None.
     """
@@ -35,42 +27,32 @@ class LeastSquaresProgram:
         self,
         system: System,
         evaluator: Evaluator,
-        origin: Vector,
+        start: Vector,
         measured: Indices,
         readings: Vector,
         sigmas: Vector,
         whitening: sparse.csr_array | None,
     ) -> None:
-        equations, count = system.equations, origin.size
-        self._equations, self._evaluator, self._origin = equations, evaluator, origin
+        equations, count = system.equations, start.size
+        self._equations, self._evaluator = equations, evaluator
         self.unit = _UNMEASURED_UNIT * system.scale
         self.unit[measured] = np.minimum(sigmas, system.scale[measured])
-        self.start = np.zeros(count)
-        self.variable_lower = (equations.lower - origin) / self.unit
-        self.variable_upper = (equations.upper - origin) / self.unit
+        self.start, self._origin = start.copy(), start
+        self.variable_lower, self.variable_upper = equations.lower.copy(), equations.upper.copy()
         self.constraint_lower = np.zeros(equations.right_side.size)
         self.constraint_upper = np.zeros(equations.right_side.size)
         self.linear_rows = np.full(equations.right_side.size, equations.is_linear)
 
         self.jacobian_pattern = evaluator.jacobian_pattern
-        rows, column_units = self.jacobian_pattern.rows(), self.unit[self.jacobian_pattern.columns]
-        sizes = np.zeros(equations.right_side.size)
-        slopes = np.nan_to_num(
-            evaluator.jacobian(np.where(origin == 0, self.unit, origin)), posinf=0, neginf=0
-        )
-        np.maximum.at(sizes, rows, np.abs(slopes) * column_units)
-        self._row_scale = 1 / np.where(sizes > 0, sizes, 1.0)
-        self._jacobian_scale = self._row_scale[rows] * column_units
-
         self._errors = sparse.csr_array(
-            (self.unit[measured] / sigmas, measured, np.arange(measured.size + 1)),
+            (1 / sigmas, measured, np.arange(measured.size + 1)),
             shape=(measured.size, count),
         )
-        self._offsets = (origin[measured] - readings) / sigmas
+        self._offsets = (start[measured] - readings) / sigmas
         if whitening is not None:
             self._errors, self._offsets = whitening @ self._errors, whitening @ self._offsets
         self._errors_transposed = self._errors.T.tocsr()
-        self._anchors = np.full(count, _ANCHOR)
+        self._anchors = _ANCHOR / self.unit**2
         self._anchors[measured] = 0.0
         self._set_hessian_pattern()
 
@@ -88,10 +70,10 @@ class LeastSquaresProgram:
         curvatures = 2 * np.concatenate([squares.data[lower], self._anchors])
         self._objective_hessian = np.bincount(positions[: own.size], curvatures, minlength=keys.size)
         self._balance_positions = positions[own.size :]
-        self._hessian_scale = self.unit[balances.rows()] * self.unit[balances.columns]
 
-    def unscaled(self, u: Vector) -> Vector:
-        return np.clip(self._origin + self.unit * u, self._equations.lower, self._equations.upper)
+    def inside(self, x: Vector) -> Vector:
+        """The solver may step a trifle past a bound, where a formula need not hold."""
+        return np.clip(x, self.variable_lower, self.variable_upper)
 
     def bounds_reached(self, result: Result) -> tuple[dict[int, float], dict[int, float]]:
         """By variable, the bounds that clearly push on the solution, and all those that it touches."""
@@ -100,29 +82,30 @@ class LeastSquaresProgram:
             (self._equations.lower, result.x - self.variable_lower, result.multipliers.lower),
             (self._equations.upper, self.variable_upper - result.x, -result.multipliers.upper),
         ):
-            for variable in np.flatnonzero(room < _NEAR_BOUND).tolist():
+            for variable in np.flatnonzero(room < _NEAR_BOUND * self.unit).tolist():
                 touching[variable] = float(bounds[variable])
-                if force[variable] > _NEAR_BOUND:
+                if force[variable] * self.unit[variable] > _NEAR_BOUND:
                     pushing[variable] = touching[variable]
         return pushing, touching
 
     def objective(self, x: Vector) -> float:
-        errors = self._errors @ x + self._offsets
-        return float(errors @ errors + self._anchors @ x**2)
+        move = x - self._origin
+        errors = self._errors @ move + self._offsets
+        return float(errors @ errors + self._anchors @ move**2)
 
     def gradient(self, x: Vector) -> Vector:
-        return 2 * (self._errors_transposed @ (self._errors @ x + self._offsets) + self._anchors * x)
+        move = x - self._origin
+        return 2 * (self._errors_transposed @ (self._errors @ move + self._offsets) + self._anchors * move)
 
     def constraints(self, x: Vector) -> Vector:
-        return self._row_scale * self._evaluator.residuals(self.unscaled(x))
+        return self._evaluator.residuals(self.inside(x))
 
     def jacobian(self, x: Vector) -> Vector:
-        return self._jacobian_scale * self._evaluator.jacobian(self.unscaled(x))
+        return self._evaluator.jacobian(self.inside(x))
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> Vector:
         values = np.multiply(objective_weight, self._objective_hessian, dtype=np.float64)
-        curvature = self._evaluator.hessian(self.unscaled(x), row_weights * self._row_scale)
-        values[self._balance_positions] += self._hessian_scale * curvature
+        values[self._balance_positions] += self._evaluator.hessian(self.inside(x), row_weights)
         return values
 
     def variable_name(self, index: int) -> str:
@@ -130,20 +113,6 @@ class LeastSquaresProgram:
 
     def constraint_name(self, index: int) -> str:
         return self._equations.row_names[index]
-
-    def in_own_units(self, message: str) -> str:
-        """The solver's message, with the limits and misses that it quotes unscaled."""
-        equations = self._equations
-        for name, lower, upper in zip(
-            equations.variable_names, equations.lower, equations.upper, strict=True
-        ):
-            if name in message:
-                for sign, limit in ((">=", lower), ("<=", upper)):
-                    message = _replace_number(message, f"{name} {sign} ", lambda _, limit=limit: limit)
-        for name, scale in zip(equations.row_names, self._row_scale, strict=True):
-            if name in message:
-                message = _replace_number(message, f"{name} (missed by ", lambda miss, s=scale: miss / s)
-        return message
 
     def explain_undefined(self, x: Vector) -> str:
         undefined = np.flatnonzero(~np.isfinite(self.constraints(x)))
