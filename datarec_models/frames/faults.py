@@ -40,6 +40,12 @@ def name_of(run: ReconciledRun, fault: Fault) -> str:
     )
 
 
+def cause(run: ReconciledRun, fault: Fault) -> str:
+    """The same, as it is said among rivals."""
+    kind = "a leak at " if fault.mean_error > 0 else "an unlisted inlet at "
+    return kind * is_leak(run, fault) + name_of(run, fault)
+
+
 def is_leak(run: ReconciledRun, fault: Fault) -> bool:
     return fault.source >= len(run.plant.meters)
 

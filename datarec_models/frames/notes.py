@@ -7,7 +7,7 @@ import pandas as pd
 
 from datarec_models.analysis.procedure import ReconciledRun
 from datarec_models.faults.stuck import runs_of
-from datarec_models.frames.faults import is_leak, name_of
+from datarec_models.frames.faults import cause
 from datarec_models.plants.plant import meter_keys
 from datarec_models.readings.history import listed
 from solver_plugin.arrays import Mask
@@ -46,9 +46,7 @@ def run_notes(run: ReconciledRun) -> Iterator[str]:
             "as much as the sigmas allow. Widen the sigmas, or average over longer periods."
         )
     for verdict in run.diagnosis.doubts:
-        names = [
-            ("a leak at " if is_leak(run, fault) else "") + name_of(run, fault) for fault in verdict.faults
-        ]
+        names = [cause(run, fault) for fault in verdict.faults]
         when = f", for a spike {spans(run, verdict.lead.faulty)}" * (verdict.lead.kind == "spike")
         yield f"Worth watching, but not sure enough to list: {' or '.join(names[:6])}{when}."
 

@@ -9,7 +9,7 @@ from scipy.special import bdtrc
 from datarec_models.analysis.procedure import ReconciledRun
 from datarec_models.analysis.tables import NO_READINGS
 from datarec_models.faults.findings import Verdict
-from datarec_models.frames.faults import is_leak, name_of
+from datarec_models.frames.faults import cause, is_leak, name_of
 from datarec_models.frames.tables import RunFrames
 from datarec_models.readings.history import listed
 from datarec_models.report.wording import INTERVAL, amount, counted, described, flow_unit, total_unit
@@ -66,9 +66,7 @@ def settling_check(verdict: Verdict, run: ReconciledRun) -> str:
     """Testing the likeliest source is the one check that most often ends the matter."""
     lead, others = verdict.lead, verdict.faults[1:]
     name = name_of(run, lead)
-    rest = listed(
-        [("a leak at " if is_leak(run, fault) else "") + name_of(run, fault) for fault in others], 5
-    )
+    rest = listed([cause(run, fault) for fault in others], 5)
     then = f"the fault is {'among ' * (len(others) > 1)}{rest}" if verdict.count == 1 else f"look to {rest}"
     if is_leak(run, lead):
         return f"To settle it, look over {name} for a leak or an unlisted line. If there is none, {then}."
@@ -115,7 +113,7 @@ def _accusation(rows: pd.DataFrame, verdict: Verdict, run: ReconciledRun) -> Mes
         text = f"Check {first['tag']} ({place}): it {_symptom(first, run)}."
         detail = {
             "dead": "Those readings are set aside.",
-            "frozen": "Those readings are set aside.",
+            "frozen": "Those readings are set aside. If that value is its highest or lowest, look at its range.",
             "span": "The error grows with the reading: look at the range, the density or the orifice.",
             "spike": f"That happened in {counted(int(lead.faulty.sum()), 'period')}.",
             "out of range": "No other meter checks it, but its reading would put the plant past a limit.",
@@ -124,7 +122,8 @@ def _accusation(rows: pd.DataFrame, verdict: Verdict, run: ReconciledRun) -> Mes
         if lead.kind in ("bias", "span", "step"):
             detail = f"That is {abs(first['bias_in_sigmas']):.1f} times its sigma. {detail}"
         if first["or_leak_at"]:
-            detail += f" A leak at {listed(first['or_leak_at'])} would look much the same. "
+            rivals = " or ".join(cause(run, fault) for fault in verdict.faults[1:])
+            detail += f" {rivals[0].upper()}{rivals[1:]} would look much the same. "
             detail += settling_check(verdict, run)
         return Message(text, "bad" if first["until"] is None else "warning", detail.strip())
     tags = listed(rows["tag"].tolist(), _MOST_RIVALS)
@@ -135,7 +134,8 @@ def _accusation(rows: pd.DataFrame, verdict: Verdict, run: ReconciledRun) -> Mes
         for _, row in rows.head(_MOST_RIVALS).iterrows()
     ]
     options += [
-        f"{name_of(run, fault)} leaks about {amount(fault.mean_error, flow_unit(run))}: "
+        f"{name_of(run, fault)} {'loses' if fault.mean_error > 0 else 'gains'} about "
+        f"{amount(abs(fault.mean_error), flow_unit(run))}: "
         f"{fault.probability:.0%} likely."
         for fault in verdict.faults
         if is_leak(run, fault)
