@@ -37,7 +37,9 @@ Task = Callable[[], int | None]  # gives the iterations, if it solves
 
 def solve_from_moved_start(path: Path, options: dict[str, str], seed: int, move: float) -> Task:
     model, settings = open_model(str(path), True), read_settings(options | OPTIONS)
-    start = model.problem.start * (1 + move * np.random.default_rng(seed).uniform(-1, 1, model.problem.start.size))
+    start = model.problem.start * (
+        1 + move * np.random.default_rng(seed).uniform(-1, 1, model.problem.start.size)
+    )
 
     def task() -> int | None:
         result = run(restate(model.problem, start=start), settings, model.suffix, started=0.0)
@@ -63,12 +65,17 @@ def groups(folders: list[Path], seed: int, every: int, scratch: Path) -> Iterato
         paths = [path for path in sorted(folder.glob("*.nl.gz")) if path.stat().st_size <= LARGEST_FILE]
         words = (recorded.get(path.name.removesuffix(".nl.gz"), []) for path in paths[::every])
         options = (dict(word.split("=") for word in each) for each in words)
-        yield folder.name, [solve_from_moved_start(*pair, seed, MOVE) for pair in zip(paths[::every], options, strict=True)]
+        yield (
+            folder.name,
+            [solve_from_moved_start(*pair, seed, MOVE) for pair in zip(paths[::every], options, strict=True)],
+        )
 
 
 def change(with_it: list[int | None], without: list[int | None]) -> str:
     """In the count solved, and in the geometric mean of the iterations on those that both solve."""
-    ratios = [(b + 1) / (a + 1) for a, b in zip(with_it, without, strict=True) if a is not None and b is not None]
+    ratios = [
+        (b + 1) / (a + 1) for a, b in zip(with_it, without, strict=True) if a is not None and b is not None
+    ]
     more = statistics.geometric_mean(ratios) - 1 if ratios else math.nan
     return f"{with_it.count(None) - without.count(None):+d} solved, {more:+.1%}"
 

@@ -24,6 +24,7 @@ from solver_plugin.ipm.protocol import EqualityProblem
 from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.ipm.restoration import Restoration
 from solver_plugin.ipm.start import constant_bound_multipliers, first_bound_multipliers, pushed_inside
+from solver_plugin.ipm.tuning import LEAST_PATIENCE
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem, Scaling
 from solver_plugin.scaling.start import Start
@@ -103,7 +104,7 @@ class Attempt:
         self._watches, first = watches, self._first_iterate()
         if not (first.point.defined() and first.defined()):
             return Outcome(Ending.NO_STEP, first)
-        outcome = self._iterate_from(first, self.start.entry.mu, self.strategy.feasibility_first)
+        outcome = self._iterate_from(first, self.start.entry.mu, watches, self.strategy.feasibility_first)
         for _ in range(MOST_ESCAPES if self.exact else 0):
             if outcome.ending not in SOLVED or (lower := self._past_saddle(outcome.iterate)) is None:
                 break
@@ -121,9 +122,11 @@ class Attempt:
         z = entry.mu / point.gaps if mu_based else first_bound_multipliers(point, options.bound_mult_init_val)
         return Iterate(form, point, np.zeros_like(point.constraints), z)
 
-    def _iterate_from(self, start: Iterate, mu: float, restore_first: bool = False) -> Outcome:
+    def _iterate_from(
+        self, start: Iterate, mu: float, watches: Watches, restore_first: bool = False
+    ) -> Outcome:
         options = self._options
-        verdict = Verdict(self.form, self.newton, options, self._watches)
+        verdict = Verdict(self.form, self.newton, options, watches)
         filter_ = Filter(start.point.violation, 1.0 if self.strategy.cautious else LARGE_VIOLATION)
         restoration = Restoration(
             self.newton,
@@ -177,12 +180,18 @@ class Attempt:
             return None
         self._supervisor.log.note("This point is stationary, but no minimum: going on from a lower one.")
         start = Iterate(self.form, point, stationary.y, np.maximum(stationary.z, ESCAPE_MU / point.gaps))
-        outcome = self._iterate_from(start, ESCAPE_MU)
+        watches = self._watches._replace(patience=min(self._watches.patience, LEAST_PATIENCE))
+        outcome, level = self._iterate_from(start, ESCAPE_MU, watches), stationary.point.objective
+        if outcome.ending in (*SOLVED, Ending.DIVERGING):
+            return outcome if outcome.iterate.point.objective < level else None
         # A lower feasible point refutes the stationary one, even if the run that found it came to nothing.
-        reached = outcome.iterate if outcome.ending in (*SOLVED, Ending.DIVERGING) else self.witness
-        level = stationary.point.objective
-        margin = 0.0 if reached is outcome.iterate else REFUTING_GAIN * max(1.0, abs(level))
-        return outcome if reached is not None and reached.point.objective < level - margin else None
+        seen, options = self.witness, self._options
+        lower = seen and seen.point.objective < level - REFUTING_GAIN * max(1.0, abs(level))
+        return (
+            outcome
+            if seen and lower and meets_rows(self.form, seen, options.tol, options.constr_viol_tol)
+            else None
+        )
 
     def _newton_system(self, problem: EqualityProblem) -> NewtonSystem:
         context = self._context

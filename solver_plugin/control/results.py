@@ -5,7 +5,6 @@ import numpy as np
 from solver_plugin.arrays import Mask, Vector
 from solver_plugin.control.attempt import Context
 from solver_plugin.control.findings import Finding
-from solver_plugin.control.linearization import FinalLinearization
 from solver_plugin.control.redundancy import row_misses, row_terms
 from solver_plugin.control.verdict import errors_at
 from solver_plugin.diagnosis.advice import describe_failure, describe_unsettled
@@ -15,6 +14,7 @@ from solver_plugin.diagnosis.wording import listed
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.loop import Ending
 from solver_plugin.options.declarations import Options
+from solver_plugin.postoptimal.linearization import FinalLinearization
 from solver_plugin.problem import Problem
 from solver_plugin.result import Multipliers, Result, Status
 from solver_plugin.scaling.terms import largest_terms

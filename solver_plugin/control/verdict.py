@@ -9,16 +9,18 @@ from solver_plugin.arrays import Vector
 from solver_plugin.ipm.iterate import Iterate, Step, StepKind
 from solver_plugin.ipm.loop import Ending, Outcome
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.ipm.optimality import ALLOWANCE, Errors, error_ahead, own_errors, stationarity
+from solver_plugin.ipm.optimality import ALLOWANCE, COARSE, Errors, error_ahead, own_errors, stationarity
 from solver_plugin.ipm.progress import DivergenceWatch, MisfitWatch, StallWatch
+from solver_plugin.ipm.refit import with_fitted_multipliers
 from solver_plugin.ipm.residual_kernels import ROUND_OFF, norms
-from solver_plugin.ipm.tuning import MECHANISMS
+from solver_plugin.ipm.tuning import MECHANISMS, SWINGS
 from solver_plugin.options.declarations import Options
 from solver_plugin.scaling.review import own_rows, own_sizes
 from solver_plugin.wrappers.standard_form import StandardForm
 
 UNRESOLVED = 1e-13  # in scaled units: an unscaled option cannot ask for less
 GREATEST_MU = 1e100  # the objective is lost long before; beyond, its square overflows
+WIDENING_ALLOWANCE = 30.0  # an inequality may be exceeded by this many times what an equation may miss
 LEAST_AIM = 1e-8  # of the mean complementarity: one step does not get further
 FLOOR_SHARE = 1 / 11  # of the tolerance: a barrier problem solved at this mu passes the test (equation 7)
 
@@ -58,7 +60,7 @@ class Verdict:
     def __init__(self, form: StandardForm, newton: NewtonSystem, options: Options, watches: Watches) -> None:
         self.acceptable: Iterate | None = None  # the best one so far
         self.nearly_feasible: Iterate | None = None  # and near enough for that to be no round-off
-        self.misfit = MisfitWatch()
+        self.misfit, self._swings = MisfitWatch(), 0
         self._form, self._newton, self._options, self._watches = form, newton, options, watches
         self._unit = abs(form.scaling.objective)
         self.mu_target = min(options.mu_target * self._unit, GREATEST_MU)
@@ -81,6 +83,11 @@ class Verdict:
                     Ending.OPTIMAL, iterate.with_multipliers(self._form, 0 * iterate.y, 0 * iterate.z)
                 )
             strict, loose = self._errors(step)
+            if loose > self.loose_tolerance and (fitted := self._refitted(step)):
+                errors = self._errors(fitted)
+                iterate, strict, loose = (
+                    (fitted.iterate, *errors) if errors[1] < loose else (iterate, strict, loose)
+                )
         if strict <= options.tol:
             return Outcome(Ending.OPTIMAL, iterate)
         if self._long_acceptable(iterate, loose) and self.acceptable:
@@ -93,6 +100,16 @@ class Verdict:
             return Outcome(Ending.DIVERGING, iterate)
         return Outcome(Ending.STALLED, iterate) if self._stall.stalled(step) else None
 
+    def _refitted(self, step: Step) -> Step | None:
+        """With other multipliers, once stationarity alone has been far off for some steps."""
+        iterate, limit = step.iterate, self.loose_tolerance
+        swinging = iterate.greatest_product <= limit < iterate.dual_error / iterate.dual_scale / ALLOWANCE
+        self._swings += swinging and iterate.y.size > 0 and MECHANISMS.refitting
+        if not swinging or self._swings < SWINGS or (self._swings > 2 * SWINGS and self._swings % SWINGS):
+            return None
+        fitted = with_fitted_multipliers(iterate, self._newton)
+        return fitted and step._replace(iterate=fitted)
+
     def _errors(self, step: Step) -> tuple[float, float]:
         """To hold against `tol` and `acceptable_tol`. Measured early, they let mu aim low enough."""
         options, form, iterate = self._options, self._form, step.iterate
@@ -104,6 +121,12 @@ class Verdict:
             return math.inf, math.inf
         misses, sizes = scaled_misses(form, iterate), own_sizes(form, self._newton, iterate)
         own = own_errors(iterate, sizes, misses, residuals, self.mu_target)
+        if scaled <= self.loose_tolerance and form.inequalities.size:
+            worth = np.abs(iterate.y) * misses / sizes.objective / COARSE
+            beyond = misses > 2 * np.abs(iterate.point.constraints)
+            own.rows[beyond] /= WIDENING_ALLOWANCE
+            if (np.maximum(own.rows, worth)[beyond] > options.tol).any():
+                form.narrow()
         if own.products > options.tol:
             wanted = FLOOR_SHARE * iterate.greatest_product * options.tol / own.products
             self.mu_floor = min(self.mu_floor, max(wanted, LEAST_AIM * iterate.mean_product))

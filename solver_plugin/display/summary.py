@@ -25,7 +25,9 @@ def _row(cells: Sequence[str], tag: str = "td") -> str:
     return f"<tr>{''.join(inner)}</tr>"
 
 
-def _table(headings: Sequence[str], name: Callable[[int], str], columns: Sequence[Vector], units: Vector) -> str:
+def _table(
+    headings: Sequence[str], name: Callable[[int], str], columns: Sequence[Vector], units: Vector
+) -> str:
     """All rows, or those with the largest multipliers, which are the last column; `units` scale those."""
     count = columns[0].size
     if count == 0:

@@ -81,7 +81,7 @@ class RootSearch:
 
     def _newton(self, x: Vector) -> Iterate | None:
         """Once the rows are met, one more step settles the traces that were too small to be judged."""
-        met, violation = None, np.inf
+        met, iterate, violation = None, None, np.inf
         for step in self._steps(x):
             iterate = step.iterate
             self._referee.record(step)
@@ -96,7 +96,7 @@ class RootSearch:
                 return iterate
             violation = iterate.point.violation
             self._referee.permit_iteration()
-        return met
+        return met or (iterate if iterate and self._is_just_outside(iterate) else None)
 
     def _is_just_outside(self, iterate: Iterate) -> bool:
         """Whether all that is left is to cross some bounds by a trifle. The point stays within them.
@@ -105,10 +105,7 @@ class RootSearch:
         Here the excess must also be a trifle to the variable's balances, or its bound must stand for zero.
         """
         problem, x = self._problem, iterate.point.x
-        if not (
-            iterate.point.gaps.min() < ALLOWANCE * self._tolerance
-            and self._referee.nearly_meets_rows(iterate)
-        ):
+        if not ((iterate.point.gaps <= self._relaxation).any() and self._referee.nearly_meets_rows(iterate)):
             return False
         try:
             target = x + self._linearize(x)(-iterate.point.constraints)

@@ -68,7 +68,11 @@ class LiftedProblem:
             x=x,
             multipliers=Multipliers(duals[: self._rows], self.model_x(lower), self.model_x(upper)),
             constraint_values=self._model.constraints(x),
-            scaling=result.scaling and result.scaling._replace(variables=self.model_x(result.scaling.variables), constraints=result.scaling.constraints[: self._rows]),
+            scaling=result.scaling
+            and result.scaling._replace(
+                variables=self.model_x(result.scaling.variables),
+                constraints=result.scaling.constraints[: self._rows],
+            ),
             dependent_rows=tuple(row for row in result.dependent_rows if row < self._rows),
             linearization=result.linearization and _ModelLinearization(result.linearization, self._count),
         )

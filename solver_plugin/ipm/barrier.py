@@ -72,7 +72,7 @@ class AdaptiveBarrier(MonotoneBarrier):
 
     def __init__(self, mu: float, floor: float) -> None:
         super().__init__(mu, floor)
-        self.free = True
+        self.free, self._shifted = True, False
         self._ceiling = self._least_next = 0.0
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
@@ -80,14 +80,15 @@ class AdaptiveBarrier(MonotoneBarrier):
         iterate = step.iterate
         self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
         self._least_next = self.mu if step.kind is StepKind.START else 0.0  # the first step is from a guess
-        if step.kind is not StepKind.TINY and self._made_progress(iterate):
+        if step.kind is not StepKind.TINY and not self._shifted and self._made_progress(iterate):
             self._lower_floor(iterate, False)
             self.free = True
         elif not self.retreat(iterate):
             super().update(step)
 
     def direction(self, iterate: Iterate, newton: NewtonSystem) -> Direction:
-        if newton.shift:
+        self._shifted = bool(newton.shift)
+        if self._shifted:
             self.retreat(iterate)
         if not self.free:
             return centred(iterate, newton, super().direction(iterate, newton))

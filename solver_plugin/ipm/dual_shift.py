@@ -26,4 +26,4 @@ def proximal_shift(iterate: Iterate, mu: float) -> float:
         return 0.0
     if iterate.violation_worth() > tuning.MATERIAL_WORTH * max(mu, iterate.mean_product):
         return 0.0
-    return max(tuning.PROXIMAL_WEIGHT * min(mu, 1.0), usual_dual_shift(mu) * (size > tuning.HUGE_MULTIPLIERS))
+    return max(tuning.PROXIMAL_WEIGHT * min(mu, 1.0), usual_dual_shift(mu))

@@ -138,6 +138,7 @@ class StepKind(StrEnum):
     CORRECTED_VIOLATION = "H"
     TINY = "t"
     RESTORED = "R"
+    TRUSTED = "w"
 
 
 class Step(NamedTuple):

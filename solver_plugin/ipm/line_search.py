@@ -9,7 +9,7 @@ from solver_plugin.ipm.filter import Filter, Reference
 from solver_plugin.ipm.iterate import Direction, Iterate, Point, Step, StepKind, moved_point
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.residual_kernels import norms, relative_step
-from solver_plugin.ipm.tuning import LINEAR_GAIN, MECHANISMS, MOST_DOUBLINGS
+from solver_plugin.ipm.tuning import LINEAR_GAIN, MECHANISMS, MOST_DOUBLINGS, SHORTENED_STEPS
 
 CORRECTION_PROGRESS = 0.99  # kappa_soc of section 2.4
 TINY_STEP = 10 * sys.float_info.epsilon  # section 3.9
@@ -26,7 +26,7 @@ class LineSearch:
     def __init__(self, newton: NewtonSystem, filter_: Filter, corrections: int) -> None:
         self.filter, self._corrections = filter_, corrections
         self._newton, self._problem = newton, newton.problem
-        self._mu = 0.0
+        self._mu, self._shortened = 0.0, 0
 
     def search(self, iterate: Iterate, direction: Direction) -> Step | None:
         """The next iterate, or None if no step along the direction is acceptable."""
@@ -38,6 +38,8 @@ class LineSearch:
         reach = relative_step(iterate.point.x, iterate.point.gaps, direction.x)
         if reach < TINY_STEP and iterate.primal_error < TINY_STEP_VIOLATION:
             return self._take(iterate, direction, self._trial(iterate, direction, size), size, StepKind.TINY)
+        if self._shortened >= SHORTENED_STEPS and (step := self._leap(iterate, direction)):
+            return step
         least = max(reference.least_size(), TINY_STEP / max(reach, TINY_STEP))
         while trials == 0 or size > least:
             trials += 1
@@ -48,9 +50,19 @@ class LineSearch:
             if step is None and trials == 1 and trial.violation >= reference.violation:
                 step = self._correct(reference, trial, size)
             if step is not None:
+                self._shortened = self._shortened + 1 if trials > 1 and MECHANISMS.leaping else 0
                 return step._replace(trials=trials)
             size *= 0.5
         return None
+
+    def _leap(self, iterate: Iterate, direction: Direction) -> Step | None:
+        """In place of the watchdog of section 3.2: it leaves a curved valley, and is never taken back."""
+        self._shortened, size = 0, direction.primal_limit
+        trial = self._trial(iterate, direction, size)
+        if not self.filter.within_ceiling(trial.violation, iterate) or not iterate.y.size:
+            return None
+        self.filter.clear()
+        return self._take(iterate, direction, trial, size, StepKind.TRUSTED)
 
     def _extend(self, reference: Reference, trial: Point) -> tuple[Point, float]:
         """A shift or a fading curvature makes Newton's step too short, so double it while that pays."""

@@ -14,6 +14,8 @@ class Mechanisms:
     look_ahead: bool = True  # no optimum while the next Newton step would still gain
     newton_first: bool = True  # square systems start with Newton's method alone
     blocks: bool = True  # and go on block by block
+    refitting: bool = True  # the multipliers of a point that has stopped moving
+    leaping: bool = True  # a whole step on trust, after many that were shortened
     flattening: bool = True
     proximal_term: bool = True
     degenerate_streak: bool = True  # dependent rows stay shifted, which saves a factorization
@@ -35,8 +37,11 @@ MOST_RESCALINGS = 4
 
 # The barrier. mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE, LEAST_CENTRING = 0.01, 0.02
-FAR_BOUND = 1e3  # sizes: a bound this far away would dominate the mean complementarity, and so mu
-WIDENING_PER_MU = 100.0
+FAR_BOUND = 0.25  # sizes: a bound this far away would dominate the mean complementarity, and so mu
+NARROWING = 0.01  # of the widening of limits, each time that it matters
+
+SWINGS = 3  # steps that leave stationarity alone far off, before the multipliers are fitted
+SHORTENED_STEPS = 10
 
 # Correctors.
 KEPT_REACH = 0.7  # of the affine step size: a second-order direction that gets less far is dropped
@@ -47,7 +52,7 @@ SHARE_FALL, SHARE_RISE, LEAST_SHARE = 0.4, 2.0, 1e-3
 FLATTENING_MU = 1e-7  # below this, only the true curvature converges fast
 
 # The proximal term, per unit of mu, once the multipliers are this many times the gradient.
-PROXIMAL_WEIGHT, LARGE_MULTIPLIERS, HUGE_MULTIPLIERS = 1e-5, 1e2, 1e5
+PROXIMAL_WEIGHT, LARGE_MULTIPLIERS = 1e-5, 1e2
 MATERIAL_WORTH = 100.0  # times mu: a violation that is worth more has a real multiplier
 
 # A step is doubled if it gains this share of what its slope predicts: a parabola 0.5, a quartic 0.6.

@@ -35,12 +35,30 @@ class _Magnitudes:
             np.abs(x - nearest) < np.abs(x), nearest, np.clip(0.0, form.own_lower, form.own_upper)
         )
         self.values = np.abs(x - origins) + OFFSET_SHARE * np.abs(x)
-        self.small = self.values < SMALL
+        self.small, self.origins = self.values < SMALL, origins
         self.rows = summed_terms(form.jacobian_pattern, iterate.jacobian, self.values) + np.abs(
             iterate.point.constraints
         )
         self.bare = shrunk(x, self.small, origins)
         self.slopes = form.jacobian(self.bare) if (self.bare != x).any() else iterate.jacobian
+
+    def sheltering(self) -> Mask:
+        """The small values that keep a row out of a far steeper part, as on the tail of an exponential."""
+        pattern, found = self._form.jacobian_pattern, np.zeros_like(self.small)
+        if self.slopes is not self._iterate.jacobian:
+            steeper = np.abs(self.slopes) * MATTERS > np.abs(self._iterate.jacobian)
+            matters = np.abs(self.slopes) * self.values[pattern.columns] > self.rows[pattern.rows()]
+            found[
+                pattern.columns[
+                    steeper
+                    & matters
+                    & (
+                        np.abs(self._iterate.jacobian) * self.values[pattern.columns]
+                        < MATTERS * self.rows[pattern.rows()]
+                    )
+                ]
+            ] = True
+        return found & self.small & (self.values > 0.0)
 
     def real_rows(self, real_variables: Mask) -> Vector:
         """The rows' sizes. A limit other than zero makes its row real, however small it is."""
@@ -80,7 +98,7 @@ def own_sizes(form: StandardForm, newton: NewtonSystem, iterate: Iterate) -> Own
         # A small value is real if its origin is no equilibrium, or if it matters to a real objective.
         bends = newton.curvature_terms(iterate, np.where(small, 0.0, values))
         whole_pull = _pulls(form, gradient, magnitudes.slopes, iterate.y)[0]
-        room = np.where(whole_pull > 0.0, bare - form.own_lower, form.own_upper - bare) > VANISHED * values
+        room = magnitudes.origins != np.where(whole_pull > 0.0, form.own_lower, form.own_upper)
         real |= ~np.isfinite(pull) | room & (
             np.minimum(np.abs(pull), np.abs(whole_pull))
             > MATTERS * (pulls + bends) + VANISHED * iterate.column_terms
@@ -90,6 +108,7 @@ def own_sizes(form: StandardForm, newton: NewtonSystem, iterate: Iterate) -> Own
         if not abs(form.objective(bare)) + float(np.nansum(np.abs(gradient * bare))) <= VANISHED * cost:
             real |= costs > MATTERS * cost
         real &= values > 0.0
+    real |= magnitudes.sheltering()
     rows = magnitudes.real_rows(real & small)
     variables = np.minimum(
         reaches(form.jacobian_pattern, iterate.jacobian, rows)[0],

@@ -112,11 +112,13 @@ class _Survey:
         x, problem = self._x, self._problem
         magnitudes = np.minimum(np.abs(x - problem.token_bounds), self.widths)
         rows = np.maximum(largest_terms(self._pattern, self._slopes, magnitudes), self._misses(x))
-        (least, most), worth = reaches(self._pattern, self._slopes, rows), self._objective_reach(magnitudes)
+        most, worth = reaches(self._pattern, self._slopes, rows)[1], self._objective_reach(magnitudes)
         small = magnitudes <= NEGLIGIBLE_START * np.minimum(np.fmax(most, worth), self.widths)
         if curvature and (small & (magnitudes > 0.0)).any():  # unless its own slope changes within its size
-            bends = self._diagonal(self._weighted_hessian(_largest(self._gradient * magnitudes), rows))
-            small &= ~(magnitudes * bends * np.fmin(least, worth) > NEGLIGIBLE_START)
+            bends = self._diagonal(problem.hessian(x, 1.0, np.zeros_like(rows)))
+            small &= ~(magnitudes * bends > NEGLIGIBLE_START * self._gradient) | (self._gradient == 0.0) & (
+                most > 0.0
+            )
         real = ~small
         if (small & (magnitudes > 0.0)).any():
             bare = shrunk(x, small, self.origins)

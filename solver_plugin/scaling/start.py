@@ -42,7 +42,10 @@ class Start(NamedTuple):
 
 
 def _fits(scaling: Scaling, problem: Subproblem) -> bool:
-    return (scaling.variables.size, scaling.constraints.size) == (problem.model.start.size, problem.model.constraint_lower.size)
+    return (scaling.variables.size, scaling.constraints.size) == (
+        problem.model.start.size,
+        problem.model.constraint_lower.size,
+    )
 
 
 class Starter:

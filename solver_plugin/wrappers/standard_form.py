@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver_plugin.arrays import Pattern, Vector
-from solver_plugin.ipm.tuning import WIDENING_PER_MU
+from solver_plugin.ipm.tuning import NARROWING
 from solver_plugin.problem import Scaling
 from solver_plugin.result import Multipliers
 from solver_plugin.wrappers.patterns import with_row_tails
@@ -13,8 +13,8 @@ from solver_plugin.wrappers.subproblem import Subproblem
 class StandardForm:
     """Minimize s f(x) subject to r g(x) - slack = 0 on inequalities and r (g(x) - limit) = 0 on equations.
 
-    The limits of inequalities are widened, so that two that meet leave an interior, and narrowed again as mu
-    falls. The bounds of variables never are: the model may be undefined beyond them.
+    The limits of inequalities are widened, so that two that meet leave an interior, and narrowed again if
+    that matters. The bounds of variables never are: the model may be undefined beyond them.
     """
 
     def __init__(self, inner: Subproblem, scaling: Scaling, widening: Vector, exact_hessian: bool) -> None:
@@ -33,7 +33,8 @@ class StandardForm:
         self._widening = np.zeros(self.inequalities.size)
         least = np.abs(self._limits).min(axis=0)  # a small limit is widened in proportion
         widening = widening[inequality] * np.where(least > 0.0, np.minimum(least, 1.0), 1.0)
-        self._widest = float(self._widen(widening).max(initial=0.0))
+        self._widen(widening)
+        self._is_too_wide = False
 
         jacobian = inner.jacobian_pattern
         hessian = inner.hessian_pattern if exact_hessian else Pattern.empty()
@@ -53,13 +54,16 @@ class StandardForm:
         if (x != other).all():
             self.nonlinear_variables[: self.count] = changed
 
+    def narrow(self) -> None:
+        """Before the next step, since the widening has come to matter."""
+        self._is_too_wide = True
+
     def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
-        widest = WIDENING_PER_MU * mu
-        if self._widest <= widest:
+        if not self._is_too_wide:
             return None
-        self._widest, slacks = widest, x[self.count :]
+        self._is_too_wide, slacks = False, x[self.count :]
         at_lower = slacks - self.lower[self.count :] < self.upper[self.count :] - slacks
-        change = self._widen(np.minimum(self._widening, self._widest))
+        change = self._widen(NARROWING * self._widening)
         return np.append(x[: self.count], slacks + np.where(at_lower, -change, change))
 
     def _widen(self, widening: Vector) -> Vector:

@@ -43,7 +43,9 @@ def corner(maximize=False, byte_order=""):
 )
 def test_the_judge_finds_each_kind_of_fault(x, dual, faults, maximize):
     problem = NlProblem(parse_nl(corner(maximize), "corner"))
-    measures = measure(lambda at: evaluate(problem, at), problem.start, np.array(x), np.array([-dual if maximize else dual]))
+    measures = measure(
+        lambda at: evaluate(problem, at), problem.start, np.array(x), np.array([-dual if maximize else dual])
+    )
     kinds = ("violation", "stationarity", "complementarity")
     assert [kind for kind in kinds if not getattr(measures, kind) < 1e-3] == faults
     assert measures.optimal == (not faults)

@@ -5,6 +5,7 @@ import pytest
 from solver_plugin import solve_model
 from solver_plugin.ipm.filter import Filter
 from solver_plugin.options.declarations import Options
+from solver_plugin.result import Multipliers
 from solver_plugin.solve import solve
 
 ONE_STRATEGY = {"fallback_strategies": "no"}
@@ -65,7 +66,11 @@ def test_a_second_order_correction_saves_the_step_that_maratos_loses(small_model
             circle=lambda m: m.x**2 + m.y**2 == 1,
         )
     )
-    corrected, plain = (solve(problem, Options(max_soc=count)) for count in (4, 0))
+    exact = Multipliers(np.array([1.5]), np.zeros(2), np.zeros(2))
+    corrected, plain = (
+        solve(problem, Options(max_soc=count, warm_start_init_point=True), multipliers=exact)
+        for count in (4, 0)
+    )
     assert (corrected.history[1].step_kind, corrected.history[1].primal_step_size) == ("F", 1.0)
     assert plain.history[1].primal_step_size < 1.0
     assert corrected.x == pytest.approx([1, 0], abs=1e-7)
