@@ -113,7 +113,7 @@ def _accusation(rows: pd.DataFrame, verdict: Verdict, run: ReconciledRun) -> Mes
         text = f"Check {first['tag']} ({place}): it {_symptom(first, run)}."
         detail = {
             "dead": "Those readings are set aside.",
-            "frozen": "Those readings are set aside. If that value is its highest or lowest, look at its range.",
+            "frozen": "Those readings are set aside. If it stuck at an extreme, look at its range.",
             "span": "The error grows with the reading: look at the range, the density or the orifice.",
             "spike": f"That happened in {counted(int(lead.faulty.sum()), 'period')}.",
             "out of range": "No other meter checks it, but its reading would put the plant past a limit.",
