@@ -18,13 +18,13 @@ from solver_plugin.control.results import (
 )
 from solver_plugin.control.stopwatch import Stopwatch
 from solver_plugin.control.supervisor import Callback, Stop, Supervisor
-from solver_plugin.control.workspace import Workspace
 from solver_plugin.diagnosis.advice import describe_limit, describe_undefined_start
 from solver_plugin.diagnosis.infeasibility import describe_crossed_limits
 from solver_plugin.linalg.threads import limit_threads
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem, Scaling
 from solver_plugin.result import Multipliers, Result, Status
+from solver_plugin.workspace import Workspace
 from solver_plugin.wrappers.subproblem import free_variables
 
 __all__ = ["Scaling", "Workspace", "solve"]

@@ -10,7 +10,6 @@ from solver_plugin.control.stopwatch import Stopwatch
 from solver_plugin.control.strategies import Strategy
 from solver_plugin.control.supervisor import Supervisor
 from solver_plugin.control.verdict import FLOOR_SHARE, Verdict, Watches, meets_rows
-from solver_plugin.control.workspace import Workspace
 from solver_plugin.equations.root import Referee, RootSearch
 from solver_plugin.ipm.barrier import AdaptiveBarrier, MonotoneBarrier
 from solver_plugin.ipm.curvature import lower_neighbour
@@ -28,6 +27,7 @@ from solver_plugin.ipm.tuning import LEAST_PATIENCE
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem, Scaling
 from solver_plugin.scaling.start import Start
+from solver_plugin.workspace import Workspace
 from solver_plugin.wrappers.restoration import RestorationProblem
 from solver_plugin.wrappers.standard_form import StandardForm
 from solver_plugin.wrappers.subproblem import Subproblem

@@ -7,7 +7,6 @@ import numpy as np
 from solver_plugin.arrays import Mask
 from solver_plugin.control.attempt import Attempt, Context
 from solver_plugin.control.findings import Finding, finding_of
-from solver_plugin.control.redundancy import dependent_equations, missed_rows
 from solver_plugin.control.strategies import (
     FEASIBILITY_FIRST,
     OWN_UNITS,
@@ -21,6 +20,7 @@ from solver_plugin.control.verdict import Watches
 from solver_plugin.diagnosis.advice import describe_block, describe_held
 from solver_plugin.diagnosis.infeasibility import describe_round_off
 from solver_plugin.diagnosis.wording import listed
+from solver_plugin.equations.redundancy import dependent_equations, missed_rows
 from solver_plugin.ipm.loop import Ending
 from solver_plugin.ipm.tuning import LEAST_PATIENCE, MECHANISMS, MOST_RESCALINGS, PATIENCE
 from solver_plugin.result import Multipliers, Status

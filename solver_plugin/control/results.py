@@ -5,12 +5,12 @@ import numpy as np
 from solver_plugin.arrays import Mask, Vector
 from solver_plugin.control.attempt import Context
 from solver_plugin.control.findings import Finding
-from solver_plugin.control.redundancy import row_misses, row_terms
 from solver_plugin.control.verdict import errors_at
 from solver_plugin.diagnosis.advice import describe_failure, describe_unsettled
 from solver_plugin.diagnosis.infeasibility import describe_conflict
 from solver_plugin.diagnosis.runaway import describe_runaway
 from solver_plugin.diagnosis.wording import listed
+from solver_plugin.equations.redundancy import row_misses, row_terms
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.loop import Ending
 from solver_plugin.options.declarations import Options

@@ -12,10 +12,10 @@ from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.optimality import ALLOWANCE, COARSE, Errors, error_ahead, own_errors, stationarity
 from solver_plugin.ipm.progress import DivergenceWatch, MisfitWatch, StallWatch
 from solver_plugin.ipm.refit import with_fitted_multipliers
-from solver_plugin.ipm.residual_kernels import ROUND_OFF, norms
+from solver_plugin.ipm.residual_kernels import norms
 from solver_plugin.ipm.tuning import MECHANISMS, SWINGS
 from solver_plugin.options.declarations import Options
-from solver_plugin.scaling.review import own_rows, own_sizes
+from solver_plugin.scaling.review import own_rows, own_sizes, scaled_misses
 from solver_plugin.wrappers.standard_form import StandardForm
 
 UNRESOLVED = 1e-13  # in scaled units: an unscaled option cannot ask for less
@@ -38,11 +38,6 @@ def meets_rows(form: StandardForm, iterate: Iterate, tolerance: float, unscaled_
         and _unscaled(misses, form.scaling.constraints) <= unscaled_tolerance
         and norms(misses / own_rows(form, iterate))[1] <= ALLOWANCE * tolerance
     )
-
-
-def scaled_misses(form: StandardForm, iterate: Iterate) -> Vector:
-    noise = ROUND_OFF * iterate.row_terms + form.row_noise(iterate.jacobian)
-    return np.maximum(form.misses(iterate.point.x, iterate.point.constraints) - noise, 0.0)
 
 
 def errors_at(form: StandardForm, newton: NewtonSystem, iterate: Iterate) -> Errors:

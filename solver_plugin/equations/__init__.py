@@ -1,1 +1,1 @@
-"""Models with as many equations as variables: nothing to optimize, so Newton needs no barrier."""
+"""The equations by themselves: those that follow from others, and roots where nothing is optimized."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver_plugin.arrays import Vector
 from solver_plugin.front_end.closing import closing_lines
-from solver_plugin.front_end.constant_rows import settle_constant_rows
+from solver_plugin.front_end.constant_rows import settle_constant_rows, with_doubts_named
 from solver_plugin.front_end.halting import Halt, HaltingProblem
 from solver_plugin.front_end.lifted import LiftedProblem
 from solver_plugin.front_end.log import open_log
@@ -97,8 +97,10 @@ def _attempt(problem: Problem, options: Options, callback: Callback | None, **ke
 
     try:
         if halting:
-            return solve(cast(Problem, halting), options, callback=watch, **keywords)
-        return solve(settled, options, callback=callback, **keywords)
+            settled = cast(Problem, halting)
+        return with_doubts_named(
+            problem, solve(settled, options, callback=watch if halting else callback, **keywords)
+        )
     except Halt as halt:
         status, message = Status.FAILED, str(halt)
     except KeyboardInterrupt:  # before the solver listens for it

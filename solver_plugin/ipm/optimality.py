@@ -78,6 +78,6 @@ def error_ahead(iterate: Iterate, newton: NewtonSystem, sizes: OwnSizes, residua
     """
     signed = np.copysign(residuals, iterate.stationarity)
     move = newton.solve(np.append(signed, np.zeros_like(iterate.y)), refine=False)[: signed.size]
-    value = max(min(abs(iterate.point.objective), sizes.objective), CANCELLED**2 * sizes.objective)
+    value = max(min(abs(iterate.point.objective), sizes.objective), CANCELLED**3 * sizes.objective)
     error = min(abs(float(signed @ move)) / value, norms(move / sizes.variables)[1] / ALLOWANCE)
     return error if error == error else math.inf

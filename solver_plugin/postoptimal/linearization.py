@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from solver_plugin.arrays import Vector
-from solver_plugin.control.workspace import Workspace
 from solver_plugin.errors import SolverInputError
 from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.newton import barrier_diagonal
 from solver_plugin.ipm.residual_kernels import add_symmetric_product
 from solver_plugin.linalg.protocol import Inertia, KktSolver
+from solver_plugin.workspace import Workspace
 from solver_plugin.wrappers.standard_form import StandardForm
 
 RESCUE_SHIFTS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)

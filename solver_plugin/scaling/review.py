@@ -7,7 +7,7 @@ from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.newton import NewtonSystem
 from solver_plugin.ipm.optimality import OwnSizes
 from solver_plugin.ipm.protocol import EqualityProblem
-from solver_plugin.ipm.residual_kernels import norms, row_products
+from solver_plugin.ipm.residual_kernels import ROUND_OFF, norms, row_products
 from solver_plugin.problem import Scaling
 from solver_plugin.scaling.terms import (
     MATTERS,
@@ -79,6 +79,12 @@ class _Magnitudes:
                 real_variables,
             )[0]
         return np.where(real, self.rows, np.inf)
+
+
+def scaled_misses(form: StandardForm, iterate: Iterate) -> Vector:
+    """How far each row is from being met, beyond its round-off."""
+    noise = ROUND_OFF * iterate.row_terms + form.row_noise(iterate.jacobian)
+    return np.maximum(form.misses(iterate.point.x, iterate.point.constraints) - noise, 0.0)
 
 
 def own_rows(form: StandardForm, iterate: Iterate) -> Vector:

@@ -150,7 +150,8 @@ def test_a_row_that_only_looked_dependent_is_brought_back(small_model, capsys):
     )
     solution = solve_model(model, tee=True)
     assert "brought back: bent" in capsys.readouterr().out
-    assert not solution.status.solved or model.x.value <= 5 + 1e-6
+    assert solution.status.solved
+    assert (model.x.value, model.y.value) == pytest.approx((5, 5), abs=1e-3)
 
 
 def test_a_far_limit_gets_no_dual(small_model):

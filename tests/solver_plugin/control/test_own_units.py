@@ -133,3 +133,10 @@ def test_an_ill_conditioned_fit_goes_on_past_a_small_gradient():
 
 def test_a_huge_mu_target_raises_nothing(hs71):
     assert solve_model(hs71, {"mu_target": 1e308, "max_iter": 30}).message
+
+
+def test_a_fixed_trace_over_its_limit_is_named(small_model):
+    model = small_model({"lead": (4e-9, 0, 1), "x": FREE}, lambda m: m.x**2, limit=lambda m: m.lead <= 1e-9)
+    model.lead.fix()
+    solution = solve_model(model)
+    assert solution.status == "acceptable" and "limit by 3e-09" in solution.message

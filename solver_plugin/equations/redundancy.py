@@ -3,13 +3,12 @@
 import numpy as np
 
 from solver_plugin.arrays import Mask, Vector
-from solver_plugin.control.verdict import scaled_misses
 from solver_plugin.ipm.iterate import Iterate, Point
 from solver_plugin.ipm.optimality import ALLOWANCE
 from solver_plugin.ipm.residual_kernels import ROUND_OFF
 from solver_plugin.linalg.rank import dependent_rows
 from solver_plugin.problem import Problem
-from solver_plugin.scaling.review import own_rows
+from solver_plugin.scaling.review import own_rows, scaled_misses
 from solver_plugin.scaling.start import Start
 from solver_plugin.scaling.terms import summed_terms
 from solver_plugin.wrappers.patterns import selected
