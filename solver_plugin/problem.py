@@ -57,3 +57,14 @@ class Scaling(NamedTuple):
     @classmethod
     def uniform(cls, factor: float, variables: int, rows: int) -> "Scaling":
         return cls(factor, np.full(variables, factor), np.full(rows, factor))
+
+    def filled_from(self, other: "Scaling") -> "Scaling":
+        factors = np.where(np.isnan(own := np.hstack(self)), np.hstack(other), own)
+        return Scaling(float(factors[0]), *np.split(factors[1:], [self.variables.size]))
+
+    def times(self, other: "Scaling") -> "Scaling":
+        return Scaling(
+            self.objective * other.objective,
+            self.variables * other.variables,
+            self.constraints * other.constraints,
+        )

@@ -103,7 +103,7 @@ class Verdict:
         if not swinging or self._swings < SWINGS or (self._swings > 2 * SWINGS and self._swings % SWINGS):
             return None
         fitted = with_fitted_multipliers(iterate, self._newton)
-        return fitted and step._replace(iterate=fitted)
+        return None if fitted is None else step._replace(iterate=fitted)
 
     def _errors(self, step: Step) -> tuple[float, float]:
         """To hold against `tol` and `acceptable_tol`. Measured early, they let mu aim low enough."""

@@ -45,7 +45,7 @@ def find_conflict(form: StandardForm, iterate: Iterate) -> Conflict:
             growth = _growth(system, weights)[own]
 
     slopes, terms = (each[own] for each in system.slopes(weights))
-    gaps = np.where(slopes > 0.0, *point.gaps[:, own])
+    gaps = np.where(slopes > 0.0, point.gaps[0, own], point.gaps[1, own])
     pressed = np.flatnonzero((np.abs(slopes) > NEARLY_CANCELLED * terms) & (gaps <= PRESSED))
     pressed = pressed[np.argsort(-np.abs(slopes[pressed]), kind="stable")]
     rows = np.flatnonzero(weights)

@@ -88,8 +88,7 @@ class ScaledProblem:
             x=self.model_x(result.x),
             multipliers=Multipliers._make(np.multiply(*pair) for pair in pairs),
             constraint_values=result.constraint_values / self.factors.constraints,
-            scaling=result.scaling
-            and Scaling._make(a * b for a, b in zip(result.scaling, self.factors, strict=True)),
+            scaling=result.scaling and result.scaling.times(self.factors),
             history=[self.model_iteration(line) for line in result.history],
             linearization=result.linearization and _ModelLinearization(result.linearization, self.factors),
         )

@@ -11,7 +11,7 @@ from solver_plugin.linalg.protocol import Inertia
 FLAT = 1e-6  # less curvature than this cannot be told from the error of the multipliers
 INVERSE_ITERATIONS = 30
 WORTHWHILE_GAIN = 1e-7  # of the objective: ten times the default tolerance
-NEAR_STEPS = 0.5 ** np.arange(1, 14)
+NEAR_STEPS: Vector = np.exp2(-np.arange(1.0, 14.0))
 FLAT_DIRECTIONS, FLAT_STEPS = 4, np.array([0.5, 0.1, 2.0, 8.0, 32.0, 128.0])
 
 

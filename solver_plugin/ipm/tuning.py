@@ -37,7 +37,7 @@ MOST_RESCALINGS = 4
 
 # The barrier. mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE, LEAST_CENTRING = 0.01, 0.02
-FAR_BOUND = 0.25  # sizes: a bound this far away would dominate the mean complementarity, and so mu
+FAR_BOUND = 1.0  # sizes: a bound further away would dominate the mean complementarity, and so mu
 NARROWING = 0.01  # of the widening of limits, each time that it matters
 
 SWINGS = 3  # steps that leave stationarity alone far off, before the multipliers are fitted

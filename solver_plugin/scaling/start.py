@@ -74,8 +74,7 @@ class Starter:
             return self.cold(self.x)
         options, given = self._options, self._given
         if earlier is not None and _fits(earlier, self._problem):
-            pairs = zip(given, self._problem.own_scaling(earlier), strict=True)
-            given = Scaling._make(np.where(np.isnan(own), old, own) for own, old in pairs)
+            given = given.filled_from(self._problem.own_scaling(earlier))
         pushes = (
             options.warm_start_bound_push,
             options.warm_start_bound_frac,

@@ -69,7 +69,8 @@ class Subproblem:
         terms = np.abs(
             self.model.jacobian(point) * np.where(self._kept_variables, 0.0, point)[pattern.columns]
         )
-        return np.bincount(pattern.rows(), np.nan_to_num(terms, posinf=0.0), pattern.row_count)[self.rows]
+        sums = np.bincount(pattern.rows(), np.nan_to_num(terms, posinf=0.0), pattern.row_count)
+        return sums[self.rows].astype(float)
 
     def own_scaling(self, scaling: Scaling) -> Scaling:
         return Scaling(scaling.objective, scaling.variables[self.variables], scaling.constraints[self.rows])

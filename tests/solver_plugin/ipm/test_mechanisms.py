@@ -16,7 +16,7 @@ FREE = (None, None, None)
 
 
 def spring(steps=150):
-    """A damped spring to be brought to rest. Its positions have no start, and their rows make them look small."""
+    """A spring to be brought to rest. Its positions have no start, and their rows make them look small."""
     m, h = pe.ConcreteModel(), 20 / steps
     m.x, m.v = pe.Var(range(steps + 1)), pe.Var(range(steps + 1), bounds=(-1, None), initialize=-1)
     m.u = pe.Var(range(steps), bounds=(-0.2, 0.2))
@@ -89,7 +89,7 @@ MODELS_FOR = {
         lambda m: m.sulfur * m.sold == 2 * m.sour + 3 * m.sourer,
     ),
     "leaping": hatfield,
-    "flattening": lambda: MODELS["terminal_blend"](0.3, 1),
+    "flattening": lambda: MODELS["water_network"](0.3, 101),
     "proximal_term": reuse,
     "centrality": lambda: MODELS["terminal_blend"](0.15, 1),
     "doubling": case({"x": (3, None, None)}, lambda m: pe.exp(20 * m.x) - 20 * m.x),
