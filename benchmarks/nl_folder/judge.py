@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.peers import unpacked
-from solver_plugin.arrays import Indices, Vector
+from solver_plugin.arrays import Indices, Mask, Vector
 from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.nl.reader import parse_nl
 
@@ -22,7 +22,7 @@ OPTIMALITY_TOLERANCE = 1e-3  # of the most that any variable is worth to the Lag
 OBJECTIVE_TOLERANCE = 1e-4  # two objectives are equal within this much of max(1, |objective|)
 # A variable that is zero at the answer has no size there. It gets this share of the largest sign of one.
 _SHARE_OF_REACH = 1e-2
-_ROUND_OFF = 1e-16  # of the largest variable: no linear solve tells less from zero
+_NEGLIGIBLE = 1e-6  # of the largest variable
 _PROBE = 1e-2  # of a variable's size: the step of the difference that shows curvature
 _INFINITE_LIMIT = 1e19  # Ipopt's nlp_upper_bound_inf
 
@@ -86,7 +86,8 @@ def measure(model_at: Callable[[Vector], Point], start: Vector, x: Vector, duals
     row_sizes = np.maximum(_row_terms(point, sizes), _row_terms(point._replace(jacobian=change), sizes))
     violations = np.append(
         _relative(_outside(x, point.variable_limits), sizes),
-        _relative(_outside(point.constraints, point.constraint_limits), row_sizes),
+        _relative(_outside(point.constraints, point.constraint_limits), row_sizes)
+        * ~_vanishing(model_at, start, x),
     )
     gradient, pull = _forces(point, multipliers)
     residual = gradient - pull
@@ -100,11 +101,18 @@ def measure(model_at: Callable[[Vector], Point], start: Vector, x: Vector, duals
     return Measures(point.sign * point.objective, point.sign < 0, _largest(violations), *errors)
 
 
+def _vanishing(model_at: Callable[[Vector], Point], start: Vector, x: Vector) -> Mask:
+    """Rows such as x y = 0, which meet a limit of zero exactly once the negligible values are zero."""
+    bare = model_at(np.where(np.abs(x) <= _NEGLIGIBLE * _largest(np.append(x, start)), 0.0, x))
+    lower, upper = bare.constraint_limits
+    return (bare.constraints == 0.0) & ((lower == 0.0) | (upper == 0.0))
+
+
 def _variable_sizes(point: Point, start: Vector, x: Vector) -> Vector:
     """|x|, or a share of its start or of the move that would change one of its functions as a whole."""
     rows, columns, entries = point.jacobian
     width = point.variable_limits[1] - point.variable_limits[0]
-    sizes = np.maximum(np.maximum(np.abs(x), _SHARE_OF_REACH * np.abs(start)), _ROUND_OFF * _largest(x))
+    sizes = np.maximum(np.abs(x), _SHARE_OF_REACH * np.abs(start))
     for _ in range(2):  # a zero among zeros gets its size from their neighbours
         reach = np.nan_to_num(abs(point.objective) / np.abs(point.gradient), posinf=0.0)
         terms = _row_terms(point, sizes)[rows]

@@ -44,9 +44,11 @@ class Campaign:
 
     def run(self) -> Finding | None:
         """None if the model is undefined at every start that was tried."""
+        self._context.supervisor.check_limits()  # reading a large model may have used up the time
         if (first := self.starter.first(self._multipliers, self._context.workspace.scaling)) is None:
             return None
         self.first = first
+        self._context.supervisor.check_limits()  # and so may its sizes, if the Hessian is dense
         self._log.sizes(self.whole, first.scaling)
         if first.excuse:
             self._log.note(f"The start was moved to where the model is defined. {first.excuse}")

@@ -20,6 +20,7 @@ from solver_plugin.scaling.terms import MATTERS, reaches
 _DUAL_SHIFTS = (0.0, 1e-12, 1e-8, 1e-4)  # for dependent rows: Levenberg and Marquardt's step
 _LEAST_GAP = 1e-100  # in place of zero, which the formulas for the multipliers divide by
 _ON_BOUND = 1e-10  # in scaled units: what the last step leaves of the way to a root on a bound
+_EXACT = 1e-14
 _LEAST_ROOM = 1e-4  # a variable on its bound may still leave it
 _NEGLIGIBLE = 1e-8  # of its range: such a lower bound only keeps a variable positive
 _CANCELLATION = 1e6  # multipliers this much larger than the gradient are a sign of dependent rows
@@ -34,6 +35,11 @@ class Referee(NamedTuple):
     permit_iteration: Callable[[], None]
     check_limits: Callable[[], None]
     note: Callable[[str], None]
+
+
+def _is_met(iterate: Iterate, share: float) -> bool:
+    """Every row, to this share of its terms, however small those are."""
+    return bool((np.abs(iterate.point.constraints) <= share * iterate.row_terms).all())
 
 
 class RootSearch:
@@ -53,7 +59,7 @@ class RootSearch:
         self._square = problem.lower.size == problem.jacobian_pattern.row_count
         self._system = System(problem.constraints, self._linearize, problem.lower, problem.upper)
         self.failed_block: Block | None = None
-        self.held = np.zeros(0, dtype=np.int64)  # the variables whose root is just below their bound
+        self.held = np.zeros(0, dtype=np.int64)  # the variables whose root is just outside their bounds
 
     def find(self, given: Vector | None, pushed: Vector) -> Iterate | None:
         """A root with its multipliers. `pushed` is the start inside its bounds, where all is defined."""
@@ -80,14 +86,16 @@ class RootSearch:
                 yield x
 
     def _newton(self, x: Vector) -> Iterate | None:
-        """Once the rows are met, one more step settles the traces that were too small to be judged."""
+        """Once the rows are met, one more step settles a trace, or a loop whose rows nearly cancel."""
         met, iterate, violation = None, None, np.inf
         for step in self._steps(x):
             iterate = step.iterate
             self._referee.record(step)
             if self._referee.meets_rows(iterate):
-                exact = np.abs(iterate.point.constraints) <= ALLOWANCE * self._tolerance * iterate.row_terms
-                if met or exact.all() or self._on_bounds(iterate) is not iterate:
+                converging = step.primal_size == 1.0 and step.norm <= np.sqrt(self._tolerance)
+                if met or _is_met(
+                    self._on_bounds(iterate), ALLOWANCE * self._tolerance if converging else _EXACT
+                ):
                     return iterate
                 met = iterate
             elif met:
@@ -163,7 +171,7 @@ class RootSearch:
         x, gaps, problem = root.point.x, root.point.gaps, self._problem
         moved = np.where(gaps[0] < _ON_BOUND, problem.lower, np.where(gaps[1] < _ON_BOUND, problem.upper, x))
         exact = self._iterate_at(moved) if (moved != x).any() else None
-        if exact and (np.abs(exact.point.constraints) <= ALLOWANCE * self._tolerance * exact.row_terms).all():
+        if exact and _is_met(exact, ALLOWANCE * self._tolerance):
             return exact if self._referee.meets_rows(exact) else root
         return root
 

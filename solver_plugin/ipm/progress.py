@@ -85,9 +85,10 @@ class MisfitWatch:
 
     def misscaled(self, step: Step) -> bool:
         """Long directions of which little can be taken show variables that are larger than their sizes."""
-        jammed = MECHANISMS.unjamming and 0.0 < step.primal_size < JAMMED_SIZE and step.norm > JAMMED_NORM
+        at_bound = step.trials == 1  # and not cut back by the line search
+        jammed = at_bound and 0.0 < step.primal_size < JAMMED_SIZE and step.norm > JAMMED_NORM
         before, self._x = self._x, step.iterate.point.x
-        self._jammed_steps = self._jammed_steps + 1 if jammed else 0
+        self._jammed_steps = self._jammed_steps + 1 if jammed and MECHANISMS.unjamming else 0
         if self._jammed_steps >= JAMMED_STEPS:
             self.wanted_moves = np.abs(self._x - before) / step.primal_size
         return self._misfits >= MISFITS or self.wanted_moves is not None

@@ -14,6 +14,8 @@ from solver_plugin.autodiff.nl_problem import NlProblem
 from solver_plugin.front_end import run
 from solver_plugin.nl import opcodes as o
 from solver_plugin.nl.reader import parse_nl, read_nl
+from solver_plugin.options.declarations import Options
+from solver_plugin.solve import solve
 
 
 @pytest.fixture
@@ -61,3 +63,18 @@ def test_the_command_still_prints_its_json(tmp_path, monkeypatch, capsys, place,
     assert main(["solve", str(tmp_path / "plant.nl"), "--json"]) in (1, 130)
     printed = json.loads(capsys.readouterr().out)
     assert printed["status"] == status and words in printed["message"] and len(printed) == 9
+
+
+def test_a_time_limit_that_has_passed_is_heard_before_a_dense_hessian_is_built():
+    total = (o.SUM, *(f"v{index}" for index in range(3000)))
+    # Under an `if` the sum is not lifted, so the Hessian is dense, and its pattern alone takes 36 MB.
+    objective = (o.IF, (o.ABOVE, "v0", -9), (o.SQUARE, (o.MINUS, total, 1)), 0)
+    problem = NlProblem(parse_nl(write_nl(3000, objective), "dense"))
+    assert solve(problem, Options(max_wall_time=1e-9)).status == "time_limit"  # loads the kernels
+    problem = NlProblem(parse_nl(write_nl(3000, objective), "dense"))
+    tracemalloc.start()
+    try:
+        solve(problem, Options(max_wall_time=1e-9))
+        assert tracemalloc.get_traced_memory()[1] < 2e7
+    finally:
+        tracemalloc.stop()

@@ -115,3 +115,13 @@ def test_square_factors_solve_both_ways_and_refuse_a_singular_matrix(order):
     matrix[:, 2] = 0.0
     with pytest.raises(ArithmeticError):
         SquareFactors(pattern, matrix.ravel())
+
+
+def test_a_loop_that_hardly_leaks_is_not_left_at_a_start_that_nearly_fits(small_model):
+    start = (1.2e-3, 0, None)
+    model = small_model(
+        {"loop": start, "back": start},
+        mixer=lambda m: m.loop == m.back + 1e-12,
+        splitter=lambda m: m.back == (1 - 1e-9) * m.loop,
+    )
+    assert (solve_model(model).status, model.loop.value) == ("optimal", pytest.approx(1e-3, rel=1e-5))
