@@ -96,9 +96,7 @@ class Attempt:
         factors = np.append(form.scaling.variables, form.scaling.constraints[form.inequalities])
         relaxation = max(options.bound_relax_factor, min(options.tol, 1e-8)) * factors
         search = RootSearch(form, lambda: self.newton.solver, referee, options.tol, relaxation)
-        return search.find(
-            None if given is None else np.clip(form.with_slacks(given), form.lower, form.upper), self._pushed
-        ), search
+        return search.find(None if given is None else form.within_bounds(given), self._pushed), search
 
     def run(self, watches: Watches) -> Outcome:
         self._watches, first = watches, self._first_iterate()

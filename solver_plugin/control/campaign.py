@@ -17,10 +17,11 @@ from solver_plugin.control.strategies import (
 )
 from solver_plugin.control.supervisor import Stop
 from solver_plugin.control.verdict import Watches
-from solver_plugin.diagnosis.advice import describe_block, describe_held
+from solver_plugin.diagnosis.advice import describe_block, describe_held, describe_traces
 from solver_plugin.diagnosis.infeasibility import describe_round_off
 from solver_plugin.diagnosis.wording import listed
 from solver_plugin.equations.redundancy import dependent_equations, missed_rows
+from solver_plugin.equations.root import RootSearch
 from solver_plugin.ipm.loop import Ending
 from solver_plugin.ipm.tuning import LEAST_PATIENCE, MECHANISMS, MOST_RESCALINGS, PATIENCE
 from solver_plugin.result import Multipliers, Status
@@ -85,8 +86,23 @@ class Campaign:
                 return None if self._missed_rows(finding).any() else finding
             if search.failed_block:
                 self.failed_block = describe_block(attempt.form, search.failed_block)
+            if given is not None and (finding := self._met_as_scaled(attempt, search)):
+                return finding
         self._log.note(f"Newton's method alone found no root. {self.failed_block}")
         return None
+
+    def _met_as_scaled(self, attempt: Attempt, search: RootSearch) -> Finding | None:
+        """The user's own factors win: a start that meets `tol` in them, as Ipopt measures, is acceptable."""
+        if self._context.scaling is None or self.set_aside.any():
+            return None
+        form, options = attempt.form, self._options
+        stated = np.nan_to_num(self.whole.own_scaling(self._context.scaling).constraints, nan=1.0)
+        tolerances = np.minimum(options.tol / stated, options.constr_viol_tol) * form.scaling.constraints
+        if (start := search.unmoved(form.within_bounds(self.starter.x), tolerances)) is None:
+            return None
+        return Finding(
+            Status.ACCEPTABLE, Ending.ACCEPTABLE, attempt, start, caveat=describe_traces(form, start)
+        )
 
     def _follow(self, plan: list[Strategy]) -> Finding:
         while plan:

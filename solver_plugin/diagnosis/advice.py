@@ -5,6 +5,7 @@ import numpy as np
 from solver_plugin.arrays import Indices, Vector
 from solver_plugin.diagnosis.wording import listed
 from solver_plugin.equations.blocks import Block
+from solver_plugin.ipm.iterate import Iterate
 from solver_plugin.ipm.optimality import Errors
 from solver_plugin.options.declarations import Options
 from solver_plugin.problem import Problem
@@ -81,6 +82,16 @@ def describe_held(form: StandardForm, variables: Indices) -> str:
     return (
         f"The exact root is a trifle outside the limits of {listed(names, str)}, within Ipopt's relaxation "
         "of bounds. The values stay on those limits. If such traces matter, widen them or correct the feed."
+    )
+
+
+def describe_traces(form: StandardForm, iterate: Iterate) -> str:
+    shares = np.abs(iterate.point.constraints) / np.maximum(iterate.row_terms, np.finfo(float).tiny)
+    worst = int(shares.argmax())
+    return (
+        "The start meets tol under your scaling factors, and Newton's method found no exact root near it. "
+        f"{form.inner.model.constraint_name(int(form.inner.rows[worst]))} misses by {shares[worst]:.1e} "
+        "of its own terms. If such traces matter, raise that constraint's scaling factor."
     )
 
 

@@ -68,6 +68,11 @@ class RootSearch:
                 return self._priced(self._on_bounds(root))
         return None
 
+    def unmoved(self, given: Vector, tolerances: Vector) -> Iterate | None:
+        """The start itself, if it meets each row to that row's tolerance."""
+        start = self._iterate_at(given)
+        return self._priced(start) if start and (abs(start.point.constraints) <= tolerances).all() else None
+
     def _starts(self, given: Vector | None, pushed: Vector) -> Iterator[Vector]:
         if given is None:
             yield pushed

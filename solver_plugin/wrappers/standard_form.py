@@ -132,6 +132,9 @@ class StandardForm:
     def model_x(self, x: Vector) -> Vector:
         return self.inner.model_x(self.unscaled(x))
 
+    def within_bounds(self, x: Vector) -> Vector:
+        return np.clip(self.with_slacks(x), self.lower, self.upper)
+
     def with_slacks(self, x: Vector) -> Vector:
         """The loop's variables at a point of the subproblem, each slack at its row's value."""
         if not self.inequalities.size:

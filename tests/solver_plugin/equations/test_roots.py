@@ -1,6 +1,7 @@
 """Square systems: Newton's few steps from the start as given, and then block by block."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from solver_plugin import solve_model
@@ -125,3 +126,13 @@ def test_a_loop_that_hardly_leaks_is_not_left_at_a_start_that_nearly_fits(small_
         splitter=lambda m: m.back == (1 - 1e-9) * m.loop,
     )
     assert (solve_model(model).status, model.loop.value) == ("optimal", pytest.approx(1e-3, rel=1e-5))
+
+
+@pytest.mark.parametrize(("factor", "status"), [(1.0, "acceptable"), (1e12, "infeasible")])
+def test_a_trace_without_a_root_is_judged_by_the_users_own_factor(small_model, factor, status):
+    model = small_model({"trace": (1e-6, None, None)}, balance=lambda m: m.trace**2 == -1e-12)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.scaling_factor[model.balance] = factor
+    result = solve_model(model, {"nlp_scaling_method": "user-scaling"})
+    assert result.status == status
+    assert "balance" in result.message
