@@ -26,6 +26,7 @@ _LONG_RUNNING_ENTRIES = 20_000  # smaller linear programs end before anyone miss
 _SIMPLEX_SIZE = 5000  # rows and columns; from cold, the interior-point method is faster on larger programs
 # A fit to measured times: a pivot costs this for each row and column, and a solve as much as so many pivots.
 _WORK_PER_PIVOT, _PIVOTS_PER_SOLVE, _PIVOTS_PER_INTERIOR_STEP = 2.5e-8, 40, 100
+_CLEANING_PIVOTS = 500
 _WORK_PER_FIRST_ORDER_ENTRY = 2e-9
 _WORK_PER_MIXED_ENTRY = 1e-5  # for presolving and cuts, which no count of pivots shows
 _tally = threading.local()
@@ -142,6 +143,23 @@ class HighsSolver:
         if start is not None and program.integers is not None:
             highs.setSolution(start.size, program.integers.astype(np.int32), start)
         self._long_running = not linear or matrix.nnz > _LONG_RUNNING_ENTRIES
+        return self._run()
+
+    def solve_without_stalling(self, program: Program) -> Answer:
+        """A linear program that may be degenerate or barely infeasible, and whose answer can be done without.
+
+        If the simplex method stalls, the interior-point method has a turn, and a few pivots to clean up.
+        """
+        size = sum(program.matrix.shape)
+        cold = size > _SIMPLEX_SIZE and not (
+            self._next_basis or (self.basis and self._shape == program.matrix.shape)
+        )
+        self.set_options(simplex_iteration_limit=_CLEANING_PIVOTS + 2 * size * (not cold))
+        answer = self.solve(program)
+        if cold or self._highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
+            return answer
+        self._highs.clearSolver()
+        self.set_options(solver="ipm", simplex_iteration_limit=_CLEANING_PIVOTS)
         return self._run()
 
     def solve_mixed(self, program: Program, cutoff: float, nodes: int) -> MixedAnswer:

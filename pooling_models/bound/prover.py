@@ -148,18 +148,25 @@ class Prover:
                 return flows
             self._chosen, last = self._chosen | added, gain
 
+    def _rules_out(self, program: Program, deadline: float) -> bool:
+        """HiGHS's word is not taken for infeasibility: on badly scaled data it can be wrong."""
+        ray = conflict_multipliers(program, HighsSolver(deadline), np.arange(program.row_lower.size))
+        self.bound = -np.inf if rules_out(program, ray) else self.bound
+        return self.infeasible
+
     def _solve(self, program: Program, deadline: float) -> Vector | None:
         solver = HighsSolver(deadline, run_crossover="choose")
         dense = program.matrix.nnz > max(_DENSE_ENTRIES, _DENSE_ROW * program.row_lower.size)
         if dense and np.isfinite(program.upper[: self.expanded.tail.size]).all():
             answer = solver.solve_roughly(program, _FIRST_ORDER_STEPS)
-        else:
-            answer = solver.solve(program)
+        elif (answer := solver.solve_without_stalling(program)).ending == "unfinished":
+            # As a rule the program is barely infeasible, which is far quicker to show with slacks.
+            if self._rules_out(program, deadline):
+                return None
+            answer = HighsSolver(deadline, run_crossover="choose").solve(program)
         self.cut_short |= answer.ending == "unfinished" and time.time() >= deadline
         if answer.ending == "infeasible":
-            # HiGHS's word is not taken for it: on badly scaled data it can be wrong.
-            ray = conflict_multipliers(program, HighsSolver(deadline), np.arange(program.row_lower.size))
-            self.bound = -np.inf if rules_out(program, ray) else self.bound
+            self._rules_out(program, deadline)
         elif answer.ending == "unbounded":
             upper = program.upper.copy()
             upper[: self.expanded.reach.size] = self.expanded.reach

@@ -136,7 +136,7 @@ class LocalSearch:
             rows.size, 0.0, np.inf, -np.where(self._hard, penalties, self._prices)[watched]
         )
         assembly.put(rows, misses, -1.0)
-        answer = self._steps.solve(assembly.program())
+        answer = self._steps.solve_without_stalling(assembly.program())
         slack = np.zeros(watched.size)
         if answer.x is not None:
             slack[watched] = np.where(answer.x[misses] > 1e-9, answer.x[misses], 0.0)
@@ -173,7 +173,7 @@ class LocalSearch:
             priced = np.isfinite(prices[self._watched])
             misses = assembly.columns(int(priced.sum()), 0.0, np.inf, -prices[self._watched][priced])
             assembly.put(rows[priced], misses, -1.0)
-            answer = solver.solve(assembly.program())
+            answer = solver.solve_without_stalling(assembly.program())
             if answer.ending == "unbounded" and not self._watched.all():
                 self._watched[:] = True
                 continue

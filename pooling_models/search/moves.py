@@ -89,7 +89,8 @@ class _Attempt:
             return Found(state.flows, local.merit(state), 0.0)
         if not local.is_feasible(state) or local.merit(state) > record:
             state = local.alternate(state)
-        if local.is_feasible(state) and local.merit(state) - record > 1e-7 * abs(local.merit(state)):
+        improves = local.is_feasible(state) and local.merit(state) - record > 1e-7 * abs(local.merit(state))
+        if improves and not self.expanded.is_elastic:  # a mend's new limits are rounded anyway
             polished = local.descend(state, 0.01, 300.0, _POLISHING_TOLERANCE)
             if local.is_feasible(polished) and local.merit(polished) > local.merit(state):
                 state = local.alternate(polished)

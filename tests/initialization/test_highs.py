@@ -46,3 +46,20 @@ def test_a_worker_that_hangs_is_not_waited_for_beyond_the_deadline():
             assert list(ordered_map(hang_on_one, range(4), executor, time.time() + 1)) == [0, 2, 3]
         finally:
             RELEASED.set()
+
+
+def test_a_program_on_which_the_simplex_method_runs_out_is_still_solved(monkeypatch):
+    generator, size = np.random.default_rng(0), 40
+    matrix = sparse.csc_array(generator.random((size, size)))
+    program = Program(
+        generator.random(size) + 5, np.zeros(size), np.ones(size), matrix, np.zeros(size), np.ones(size)
+    )
+    expected, solver = HighsSolver().solve(program).objective, HighsSolver()
+    limit = solver.set_options
+    # The first limit is made 1, and the one for cleaning up is left.
+    monkeypatch.setattr(
+        solver,
+        "set_options",
+        lambda **own: limit(**own | ({} if "solver" in own else {"simplex_iteration_limit": 1})),
+    )
+    assert solver.solve_without_stalling(program).objective == pytest.approx(expected)
