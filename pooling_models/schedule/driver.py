@@ -61,7 +61,9 @@ def lanes_for(
 class Scheduler(Search):
     """The prover's relaxations know only `each_delivery_on_spec`. The master's bound is passed on to it."""
 
-    _recent_work = 10.0  # a gain takes a few rounds of lanes
+    @property
+    def _recent_work(self) -> float:
+        return 5 * _MOST_WORK  # a gain takes a few rounds of lanes
 
     @cached_property
     def decisions(self) -> Decisions:

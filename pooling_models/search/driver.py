@@ -33,6 +33,7 @@ _BOUND_SHARE = 0.5  # of the time left, for one relaxation
 _LEAST_BRANCHING, _MOST_BRANCHING = 0.1, 2.0  # work between two rounds
 # By default a gap this small is left open, once so much work has not closed this share of it.
 _SMALL_GAP, _RECENT_WORK, _SLOW_CLOSING = 0.01, 2.0, 0.3
+_LONG_WORK = 12.0
 _SLIGHT_GAP = 1e-3  # and one this small at once, after that much work, if there is no tree to close it
 _CONTRADICTION = 100.0  # times the tolerance of a proof
 
@@ -52,8 +53,6 @@ class Search:
 
     If the network has elastic limits, it is the one that misses them least, and the caller must check it.
     """
-
-    _recent_work = _RECENT_WORK
 
     def __init__(
         self,
@@ -101,6 +100,11 @@ class Search:
         if not (self.best and np.isfinite(self.bound)) or self.expanded.specifications.curved.any():
             return np.inf
         return (self.bound - self.gain) / (max(abs(self.bound), abs(self.gain)) or 1.0)
+
+    @property
+    def _recent_work(self) -> float:
+        """With stock, a small gap is as a rule the bound's fault. Without, it may well be the plan's."""
+        return _RECENT_WORK if self.expanded.network.tanks else _LONG_WORK
 
     @property
     def _last_moment(self) -> float:
@@ -201,7 +205,7 @@ class Search:
         size, branching = _SMALLEST_ROUND, _LEAST_BRANCHING
         while not self._reason_to_stop():
             self._gaps.append((self.work, self.gap))
-            before, last_gain = work_done(), self._last_gain
+            before, last_gain, bound = work_done(), self._last_gain, self.prover.bound
             flows = self.prover.by_branching(self.gain, branching, self.deadline)
             self.work += work_done() - before
             moves = []
@@ -216,9 +220,17 @@ class Search:
             self._round(moves)
             # While the attempts bring nothing, the proof gets more and more of the work.
             idle = self._last_gain == last_gain
-            size = min(2 * size, _LARGEST_ROUND) if idle and not self.prover.can_branch else _SMALLEST_ROUND
+            # But a bound that stands still may be the optimum already, which only an attempt can find.
+            stuck = bool(self.best) and self.prover.bound >= bound - 1e-3 * (bound - self.gain)
+            attempting = idle and (stuck or not self.prover.can_branch)
+            size = min(2 * size, _LARGEST_ROUND) if attempting else _SMALLEST_ROUND
             branching = min(
-                max(2 * branching if idle else 0.0, self.work - before, _LEAST_BRANCHING), _MOST_BRANCHING
+                max(
+                    2 * branching * (idle and not stuck),
+                    (self.work - before) / (1 + 2 * stuck),
+                    _LEAST_BRANCHING,
+                ),
+                _MOST_BRANCHING,
             )
 
     def _next_move(self) -> Move:
