@@ -26,26 +26,26 @@ _TIE = 1e-6
 _PUBLISHED_ROUNDING = 0.005
 
 
-class Outcome(NamedTuple):
+class Planned(NamedTuple):
     profit: float
     bound: float
     seconds: float
 
 
-def run_ours(path: Path, time_limit: float, seed: int) -> Outcome:
+def run_ours(path: Path, time_limit: float, seed: int) -> Planned:
     plan = plan_blend(path, time_limit=time_limit, seed=seed)
     profit = -math.inf if plan.profit is None else plan.profit
-    return Outcome(profit, math.inf if plan.bound is None else plan.bound, plan.seconds)
+    return Planned(profit, math.inf if plan.bound is None else plan.bound, plan.seconds)
 
 
-def run_scip(path: Path, time_limit: float, seed: int) -> Outcome:
+def run_scip(path: Path, time_limit: float, seed: int) -> Planned:
     model = _pq_model(read_network(path))
     model.setParam("limits/time", time_limit)
     model.setParam("randomization/randomseedshift", seed)
     began = time.perf_counter()
     model.optimize()
     profit = model.getPrimalbound() if model.getNSols() else -math.inf
-    return Outcome(profit, model.getDualbound(), time.perf_counter() - began)
+    return Planned(profit, model.getDualbound(), time.perf_counter() - began)
 
 
 def _pq_model(network: Any) -> Any:
@@ -104,7 +104,7 @@ def _pq_model(network: Any) -> Any:
     return model
 
 
-def _run(job: tuple[Any, Path, float, int]) -> Outcome:
+def _run(job: tuple[Any, Path, float, int]) -> Planned:
     with threadpool_limits(1):
         return job[0](*job[1:])
 
