@@ -2,11 +2,11 @@
 
 from collections import deque
 
+from solver_plugin.ipm import tuning
 from solver_plugin.ipm.bound_kernels import complementarity_after
 from solver_plugin.ipm.correctors import centred, predictor_corrector
 from solver_plugin.ipm.iterate import Direction, Iterate, Step, StepKind
 from solver_plugin.ipm.newton import NewtonSystem
-from solver_plugin.ipm.tuning import LEAST_CENTRING, RESIDUAL_SHARE
 
 # Equations 7 and 8.
 SUBPROBLEM_TOLERANCE = 10.0  # kappa_epsilon
@@ -74,13 +74,17 @@ class AdaptiveBarrier(MonotoneBarrier):
         super().__init__(mu, floor)
         self.free, self._shifted = True, False
         self._ceiling = self._least_next = 0.0
+        self._after_short_step = False
         self._errors: deque[float] = deque(maxlen=REMEMBERED_ERRORS)
 
     def update(self, step: Step) -> None:
         iterate = step.iterate
         self._ceiling = self._ceiling or GREATEST_MU_FACTOR * max(iterate.mean_product, self.floor)
         self._least_next = self.mu if step.kind is StepKind.START else 0.0  # the first step is from a guess
-        if step.kind is not StepKind.TINY and not self._shifted and self._made_progress(iterate):
+        if self._is_off_centre(step):
+            self.retreat(iterate)
+            self.mu = min(tuning.RISE * self.mu, self._ceiling)
+        elif step.kind is not StepKind.TINY and not self._shifted and self._made_progress(iterate):
             self._lower_floor(iterate, False)
             self.free = True
         elif not self.retreat(iterate):
@@ -104,6 +108,14 @@ class AdaptiveBarrier(MonotoneBarrier):
         self.mu = max(self.floor, min(RESTART_FACTOR * iterate.mean_product, self._ceiling))
         return True
 
+    def _is_off_centre(self, step: Step) -> bool:
+        """Bounds keep cutting the primal and the dual step short: mu fell before the rows were met."""
+        short = 0.0 < max(step.primal_size, step.dual_size) < tuning.SHORT_STEP and not self._shifted
+        twice = short and self._after_short_step
+        self._after_short_step = short and not twice
+        early = twice and step.iterate.violation_worth() > tuning.MATERIAL_WORTH * self.mu
+        return early and tuning.MECHANISMS.recentring
+
     def _probe(self, iterate: Iterate, affine: Direction) -> float:
         """The mean complementarity, times the cube of the share of it that the affine step leaves."""
         sizes = affine.primal_limit, affine.dual_limit
@@ -111,7 +123,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         share = left / iterate.total_product
         centring = min(min(share, GREATEST_CENTRING) ** 3, GREATEST_CENTRING) if share > 0.0 else 0.0
         residual = max(iterate.primal_error, iterate.dual_error / iterate.dual_scale)
-        least = min(LEAST_CENTRING * iterate.mean_product, RESIDUAL_SHARE * residual)
+        least = min(tuning.LEAST_CENTRING * iterate.mean_product, tuning.RESIDUAL_SHARE * residual)
         mu = min(max(centring * iterate.mean_product, least), self._ceiling)
         # A step to this mu may be the last, and aiming at the floor costs no more and is more accurate.
         return mu if mu > LAST_STEP * self.floor else self.floor

@@ -20,6 +20,7 @@ class Mechanisms:
     proximal_term: bool = True
     degenerate_streak: bool = True  # dependent rows stay shifted, which saves a factorization
     centrality: bool = True  # Gondzio's correctors
+    recentring: bool = True  # mu rises again where steps stay short
     doubling: bool = True  # of a step that gains more than a parabola would
     far_bounds: bool = True  # start with small multipliers
     flat_spots: bool = True  # leave a start where a violated row has no slope
@@ -37,6 +38,7 @@ MOST_RESCALINGS = 4
 
 # The barrier. mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE, LEAST_CENTRING = 0.01, 0.02
+SHORT_STEP, RISE = 0.2, 10.0  # two steps this short, and mu rises by this factor
 FAR_BOUND = 1.0  # sizes: a bound further away would dominate the mean complementarity, and so mu
 NARROWING = 0.01  # of the widening of limits, each time that it matters
 

@@ -66,6 +66,17 @@ def stages(count=12):
     return m
 
 
+def convex_fit(count=1000):
+    """Second differences are tiny, so the rows look met long before they are."""
+    m = pe.ConcreteModel()
+    m.x = pe.Var(range(count))
+    m.convex = pe.Constraint(range(1, count - 1), rule=lambda m, k: m.x[k - 1] + m.x[k + 1] >= 2 * m.x[k])
+    m.misfit = pe.Objective(
+        expr=sum((x - math.sin(9 * k / count) - 0.1 * math.sin(k)) ** 2 for k, x in m.x.items())
+    )
+    return m
+
+
 def case(variables, cost, *rows):
     return Case(variables, cost, list(rows), {}).build
 
@@ -92,6 +103,7 @@ MODELS_FOR = {
     "flattening": lambda: MODELS["water_network"](0.3, 101),
     "proximal_term": reuse,
     "centrality": lambda: MODELS["terminal_blend"](0.15, 1),
+    "recentring": convex_fit,
     "doubling": case({"x": (3, None, None)}, lambda m: pe.exp(20 * m.x) - 20 * m.x),
     "far_bounds": CASES["wall of a vessel in pascals"].build,
     "flat_spots": case({"x": FREE, "y": FREE}, lambda m: m.x**2 + m.y**2, lambda m: m.x * m.y == 3),
