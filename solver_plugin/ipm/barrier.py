@@ -114,7 +114,7 @@ class AdaptiveBarrier(MonotoneBarrier):
         twice = short and self._after_short_step
         self._after_short_step = short and not twice
         early = twice and step.iterate.violation_worth() > tuning.MATERIAL_WORTH * self.mu
-        return early and tuning.MECHANISMS.recentring
+        return early and self.mu < tuning.FALLEN_MU and tuning.MECHANISMS.recentring
 
     def _probe(self, iterate: Iterate, affine: Direction) -> float:
         """The mean complementarity, times the cube of the share of it that the affine step leaves."""

@@ -38,7 +38,7 @@ MOST_RESCALINGS = 4
 
 # The barrier. mu stays above this share of the other residuals, or else of the mean complementarity.
 RESIDUAL_SHARE, LEAST_CENTRING = 0.01, 0.02
-SHORT_STEP, RISE = 0.2, 10.0  # two steps this short, and mu rises by this factor
+SHORT_STEP, FALLEN_MU, RISE = 0.2, 1e-2, 10.0  # two steps this short, and a mu below this rises so much
 FAR_BOUND = 1.0  # sizes: a bound further away would dominate the mean complementarity, and so mu
 NARROWING = 0.01  # of the widening of limits, each time that it matters
 
