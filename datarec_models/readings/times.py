@@ -11,8 +11,10 @@ from plant_io.reading.remarks import Remarks
 from plant_io.reading.table import Table
 from plant_io.reading.zones import find_zone
 
-TIME_NAMES = ("time", "timestamp", "datetime", "date/time", "date", "period", "ts", "t_stamp", "end time")
-TIME_NAMES += ("time in seconds", "epoch", "unix time")
+TIME_NAMES = (
+    *("time", "timestamp", "datetime", "date/time", "date", "period", "ts", "t_stamp", "end time"),
+    *("time in seconds", "epoch", "unix time"),
+)
 _END = re.compile(r"(?:period|interval)?(?:end(?:ing)?|to|until)(?:date)?(?:time(?:stamp)?)?")
 _START = re.compile(
     r"(?:period|interval|hour)?(?:start(?:ing)?|begin(?:ning)?|from)(?:date)?(?:time(?:stamp)?)?"

@@ -82,6 +82,7 @@ class Attempt:
     def find_root(self, given: Vector | None) -> tuple[Iterate | None, RootSearch]:
         """By Newton's method alone, from the start as it was given."""
         form, supervisor, options = self.form, self._supervisor, self._options
+        form.drop_widening()
         referee = Referee(
             lambda iterate: meets_rows(form, iterate, options.tol, options.constr_viol_tol),
             lambda iterate: (

@@ -86,8 +86,8 @@ class Campaign:
                 return None if self._missed_rows(finding).any() else finding
             if search.failed_block:
                 self.failed_block = describe_block(attempt.form, search.failed_block)
-            if given is not None and (finding := self._met_as_scaled(attempt, search)):
-                return finding
+            if given is not None and (kept := self._met_as_scaled(attempt, search)):
+                return kept
         self._log.note(f"Newton's method alone found no root. {self.failed_block}")
         return None
 

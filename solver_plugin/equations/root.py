@@ -165,11 +165,20 @@ class RootSearch:
         room = np.clip(
             np.minimum(x - problem.lower, problem.upper - x), _LEAST_ROOM, np.maximum(1.0, np.abs(x))
         )
+        solve = self._shortest_steps(jacobian, room)
+        if self._square:
+            return solve
+        # A variable that is cut off at its bound would waste its share of every step.
+        target = x + solve(-problem.constraints(x))
+        blocked = (room == _LEAST_ROOM) & ((target < problem.lower) | (target > problem.upper))
+        return self._shortest_steps(jacobian, np.where(blocked, room**2, room)) if blocked.any() else solve
+
+    def _shortest_steps(self, jacobian: Vector, room: Vector) -> Solve:
         solver = self._solver()
-        solver.set_matrix(np.zeros(problem.hessian_pattern.columns.size), jacobian, room**-2)
+        solver.set_matrix(np.zeros(self._problem.hessian_pattern.columns.size), jacobian, room**-2)
         if not any(solver.factorize(0.0, shift) is Inertia.CORRECT for shift in _DUAL_SHIFTS):
             raise ArithmeticError("no shift makes the rows independent")
-        return lambda right_side: solver.solve(np.append(np.zeros(x.size), right_side))[: x.size]
+        return lambda right_side: solver.solve(np.append(np.zeros(room.size), right_side))[: room.size]
 
     def _on_bounds(self, root: Iterate) -> Iterate:
         """With the flows that are zero exactly so, if that meets the rows better."""

@@ -58,6 +58,10 @@ class StandardForm:
         """Before the next step, since the widening has come to matter."""
         self._is_too_wide = True
 
+    def drop_widening(self) -> None:
+        """For a method that needs no interior."""
+        self._widen(np.zeros_like(self._widening))
+
     def follow_barrier(self, mu: float, x: Vector) -> Vector | None:
         if not self._is_too_wide:
             return None

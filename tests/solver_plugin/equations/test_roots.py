@@ -136,3 +136,12 @@ def test_a_trace_without_a_root_is_judged_by_the_users_own_factor(small_model, f
     result = solve_model(model, {"nlp_scaling_method": "user-scaling"})
     assert result.status == status
     assert "balance" in result.message
+
+
+def test_variables_on_their_bounds_leave_the_step_to_those_that_can_move(small_model):
+    model = small_model(
+        {"shut": (0.0, 0, None), "open": (0.0, 0, None)}, balance=lambda m: m.open - 3 * m.shut == 5e-5
+    )
+    result = solve_model(model)
+    assert (result.status, model.open.value) == ("optimal", pytest.approx(5e-5, rel=1e-7))
+    assert result.iterations <= 3
