@@ -185,7 +185,10 @@ def test_the_schedule_does_not_depend_on_the_cores(monkeypatch):
     assert np.array_equal(*flows)
 
 
-def test_ctrl_c_stops_the_lanes_and_keeps_what_they_found(monkeypatch):
+def test_ctrl_c_stops_the_lanes_and_keeps_what_they_found(monkeypatch, request):
+    # A job that was started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     rolling, pressed = lanes._Lane.rolling, threading.Lock()
 
     def endless(lane):
@@ -196,7 +199,7 @@ def test_ctrl_c_stops_the_lanes_and_keeps_what_they_found(monkeypatch):
             time.sleep(0.01)
 
     monkeypatch.setattr(lanes._Lane, "rolling", endless)
-    plan = plan_blend(terminal(cost=FALLING, fill_or_draw=True), time_limit=600)
+    plan = plan_blend(terminal(cost=FALLING, fill_or_draw=True), time_limit=120)
     assert (plan.stopped_by, plan.profit) == ("interrupted", pytest.approx(70))
 
 
