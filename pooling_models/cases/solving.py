@@ -21,6 +21,8 @@ FAMILIES: dict[str, Callable[[int], Network]] = {
     "industrial": refinery,
 }
 _MULTISTART_VARIABLES = 1000  # up to this size a solve is so cheap that several starts are tried
+# The check sets the flows of unused nodes to zero, and what they held adds up over 25 days in the pools.
+_SMALL_CASE_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def solve_blend_case(family: str, days: int, options: Mapping[str, Any] | None =
     network, model = _built(family, days)
     variables = sum(not variable.fixed for variable in model.component_data_objects(pyo.Var))
     if variables <= _MULTISTART_VARIABLES:
-        best = multistart(model, options=options)
+        best = multistart(model, options={"tol": _SMALL_CASE_TOLERANCE, **(options or {})})
         status, iterations, starts, superbasics = best.status, best.iterations, best.starts, best.superbasics
     else:
         initialize(model)

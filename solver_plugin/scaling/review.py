@@ -68,7 +68,7 @@ class _Magnitudes:
                 form.constraints(self.bare)
             )
             left -= 2 * form.row_noise(self.slopes)
-            left[form.limits_at_work(iterate.point.x) > 0.0] = np.inf
+            left[form.limits_at_work(iterate.point.x, iterate.point.constraints) > 0.0] = np.inf
             real &= real_parts(
                 form.jacobian_pattern,
                 iterate.jacobian,

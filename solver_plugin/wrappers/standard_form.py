@@ -78,11 +78,12 @@ class StandardForm:
         )
         return change
 
-    def limits_at_work(self, x: Vector) -> Vector:
-        """The size of each equation's limit, and of each inequality's that its slack has reached."""
+    def limits_at_work(self, x: Vector, residuals: Vector) -> Vector:
+        """The size of each equation's limit, and of each inequality's that it or its slack has reached."""
         limits = np.abs(self._offsets) * self.scaling.constraints
-        reached = np.clip(x[self.count :], *self._limits)
-        limits[self.inequalities] = np.where(reached == x[self.count :], 0.0, np.abs(reached))
+        values = np.array([x[self.count :], x[self.count :] + residuals[self.inequalities]])
+        reached = np.clip(values, *self._limits)
+        limits[self.inequalities] = np.where(reached == values, 0.0, np.abs(reached)).max(axis=0)
         return np.maximum(limits - self.noise, 0.0)
 
     def row_noise(self, jacobian: Vector) -> Vector:

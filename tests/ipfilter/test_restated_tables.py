@@ -130,7 +130,7 @@ def test_the_plant_in_other_units_has_the_same_estimates(plant, seed):
 def spoilt(tables, seed):
     """With one column or sheet renamed, misspelt or added; and its new name."""
     generator, tables = random.Random(seed), dict(tables)
-    title = generator.choice(list(tables))
+    title = generator.choice([title for title, frame in tables.items() if len(frame)])
     frame, is_sheet = tables[title], title != "readings" and generator.random() < 0.25
     old = title if is_sheet else generator.choice(list(frame.columns))
     place, change = (

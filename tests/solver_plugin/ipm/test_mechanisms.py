@@ -100,12 +100,12 @@ MODELS_FOR = {
         lambda m: m.sulfur * m.sold == 2 * m.sour + 3 * m.sourer,
     ),
     "leaping": hatfield,
-    "flattening": lambda: MODELS["water_network"](0.3, 101),
+    "flattening": lambda: MODELS["terminal_blend"](0.3, 1),
     "proximal_term": reuse,
     "centrality": lambda: MODELS["terminal_blend"](0.15, 1),
     "recentring": convex_fit,
     "doubling": case({"x": (3, None, None)}, lambda m: pe.exp(20 * m.x) - 20 * m.x),
-    "far_bounds": CASES["wall of a vessel in pascals"].build,
+    "far_bounds": CASES["stiff beam"].build,
     "flat_spots": case({"x": FREE, "y": FREE}, lambda m: m.x**2 + m.y**2, lambda m: m.x * m.y == 3),
 }
 TESTED_APART = {"look_ahead", "degenerate_streak"}
